@@ -1,0 +1,36 @@
+use super::InvitationStatus;
+use crate::{AttemptId, DateTime, Token, wire_union};
+
+wire_union! {
+    /// Something that a device is told on `GET /authenticated/{organization}/events`.
+    #[non_exhaustive]
+    pub enum Event["event"] {
+        /// The first frame of every stream.
+        OrganizationConfig = "ORGANIZATION_CONFIG" {
+            user_profile_outsider_allowed: bool,
+            active_users_limit: Option<u64>,
+            /// The longest silence of a living stream; nil if there is no keepalive.
+            sse_keepalive_seconds: Option<u64>,
+            realm_minimum_archiving_period_before_deletion: u64 = 0,
+        },
+        /// To the whole organization.
+        Pinged = "PINGED" { ping: String },
+        /// To the whole organization: there is a certificate to fetch.
+        CommonCertificate = "COMMON_CERTIFICATE" { timestamp: DateTime },
+        /// To owner and recipients: a setup was made or deleted.
+        RecoveryCertificate = "SHAMIR_RECOVERY_CERTIFICATE" { timestamp: DateTime },
+        /// To those who may greet. A stock server can give a wrong status: list the invitations.
+        Invitation = "INVITATION" { token: Token, invitation_status: InvitationStatus },
+        /// To a greeter: a claimer is waiting for them.
+        AttemptReady = "GREETING_ATTEMPT_READY" { token: Token, greeting_attempt: AttemptId },
+        /// To a greeter: one of their devices has met the claimer.
+        AttemptJoined = "GREETING_ATTEMPT_JOINED" { token: Token, greeting_attempt: AttemptId },
+        /// To a greeter: their attempt was given up.
+        AttemptCancelled = "GREETING_ATTEMPT_CANCELLED" { token: Token, greeting_attempt: AttemptId },
+    }
+
+    /// The `data:` of a frame of the event stream, once out of base 64.
+    pub enum EventMessage["status"] {
+        Ok = "ok" (event: Event),
+    }
+}

@@ -1,0 +1,74 @@
+//! The msgpack codec, on top of `rmp`.
+//!
+//! It takes only the forms that stock encoders emit. serde would also take a struct as an array,
+//! an enum as a number or a str as a bin; a server that stored such a certificate could stop every
+//! stock client of the organization. It also never reserves memory for a declared length.
+
+mod containers;
+mod macros;
+mod reader;
+mod shape;
+mod writer;
+
+pub(crate) use containers::scalar;
+pub use containers::{Bytes, EmptyMap};
+pub use reader::{Fields, Reader};
+pub use shape::{Body, Definition, Field, Shape, Variant};
+pub use writer::{MapWriter, Writer};
+use zeroize::Zeroizing;
+
+use crate::Error;
+
+/// Room for any secret structure, so that growing the buffer leaves no copy behind.
+const SECRET_CAPACITY: usize = 48 * 1024;
+
+/// A value with a msgpack form.
+pub trait Wire: Sized {
+    #[doc(hidden)]
+    const SHAPE: Shape;
+
+    #[doc(hidden)]
+    fn write(&self, out: &mut Writer);
+
+    #[doc(hidden)]
+    fn read(input: &mut Reader<'_>) -> Result<Self, Error>;
+
+    /// The value as bare msgpack.
+    fn encode(&self) -> Vec<u8> {
+        Writer::encode(self, 128)
+    }
+
+    /// The same, for a value that holds a secret.
+    fn encode_secret(&self) -> Zeroizing<Vec<u8>> {
+        Zeroizing::new(Writer::encode(self, SECRET_CAPACITY))
+    }
+
+    /// Reads one value, which must fill `bytes`.
+    fn decode(bytes: &[u8]) -> Result<Self, Error> {
+        Reader::whole(bytes, Self::read)
+    }
+}
+
+/// A value made of named fields, which may share their map with an outer tag.
+pub trait Record: Sized {
+    /// How the schema describes it.
+    const DEFINITION: Definition;
+
+    /// Adds the fields to a map.
+    fn write_fields(&self, map: &mut MapWriter<'_>);
+
+    /// Picks the fields out of a map, ignoring any others.
+    fn read_fields(map: &Fields<'_>) -> Result<Self, Error>;
+}
+
+impl<T: Record> Wire for T {
+    const SHAPE: Shape = Shape::Named(&T::DEFINITION);
+
+    fn write(&self, out: &mut Writer) {
+        out.fields(|map| self.write_fields(map));
+    }
+
+    fn read(input: &mut Reader<'_>) -> Result<Self, Error> {
+        Self::read_fields(&input.fields()?)
+    }
+}
