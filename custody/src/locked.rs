@@ -1,0 +1,59 @@
+//! Memory that is kept out of swap and core dumps. The only `unsafe` code of the project is here.
+#![allow(unsafe_code)]
+
+use std::ops::{Deref, DerefMut};
+use std::sync::Once;
+
+use zeroize::Zeroize;
+
+/// Locks apply to whole pages and do not nest, so each secret has a page to itself. This size is a
+/// multiple of the usual ones, 4 and 16 KiB.
+#[repr(C, align(16384))]
+struct Page([u8; 16384]);
+
+/// 32 secret bytes in locked memory, wiped when dropped.
+pub(crate) struct Locked(Box<Page>);
+
+impl Locked {
+    pub(crate) fn zeroed() -> Self {
+        let mut locked = Self(Box::new(Page([0; _])));
+        // SAFETY: the pointer and the length are those of memory that `locked` owns.
+        if !unsafe { memsec::mlock(locked.as_mut_ptr(), locked.len()) } {
+            static WARNING: Once = Once::new();
+            WARNING.call_once(|| {
+                tracing::warn!(
+                    "cannot lock a key in memory, so it may reach swap; raise `ulimit -l`"
+                );
+            });
+        }
+        locked
+    }
+
+    pub(crate) fn copy_of(bytes: &[u8; 32]) -> Self {
+        let mut locked = Self::zeroed();
+        locked.copy_from_slice(bytes);
+        locked
+    }
+}
+
+impl Deref for Locked {
+    type Target = [u8; 32];
+
+    fn deref(&self) -> &[u8; 32] {
+        &self.0.0.as_chunks().0[0]
+    }
+}
+
+impl DerefMut for Locked {
+    fn deref_mut(&mut self) -> &mut [u8; 32] {
+        &mut self.0.0.as_chunks_mut().0[0]
+    }
+}
+
+impl Drop for Locked {
+    fn drop(&mut self) {
+        (**self).zeroize();
+        // SAFETY: as in `zeroed`. Unlocking memory that was never locked does no harm.
+        unsafe { memsec::munlock(self.as_mut_ptr(), self.len()) };
+    }
+}

@@ -1,0 +1,143 @@
+-- Written for PostgreSQL. For SQLite, `store/migrations.rs` swaps the type names and makes each
+-- table STRICT. Times are microseconds since 1970 and flags are 0 or 1. Names that people choose
+-- are bytes, since they may hold NUL. No key comes from a sequence, so rows copy as they are.
+
+-- One row.
+CREATE TABLE server (
+    schema_version BIGINT NOT NULL,
+    key_check BYTEA NOT NULL,
+    admin_token_digest BYTEA,
+    audit_length BIGINT NOT NULL,
+    audit_hash BYTEA NOT NULL
+);
+
+-- Every write to an organization locks its row first, and raises `revision`.
+CREATE TABLE organizations (
+    id BIGINT NOT NULL PRIMARY KEY,
+    name TEXT NOT NULL UNIQUE,
+    created_on BIGINT NOT NULL,
+    wrapped_key BYTEA NOT NULL,
+    bootstrap_token_digest BYTEA,
+    root_verify_key BYTEA,
+    expired BIGINT NOT NULL,
+    outsiders_allowed BIGINT NOT NULL,
+    active_users_limit BIGINT,
+    archiving_period BIGINT NOT NULL,
+    last_common BIGINT NOT NULL,
+    last_shamir BIGINT NOT NULL,
+    revision BIGINT NOT NULL,
+    access_revision BIGINT NOT NULL,
+    audit_length BIGINT NOT NULL,
+    audit_hash BYTEA NOT NULL
+);
+
+CREATE TABLE users (
+    org BIGINT NOT NULL,
+    id BYTEA NOT NULL,
+    email TEXT NOT NULL,
+    label BYTEA NOT NULL,
+    profile TEXT NOT NULL,
+    created_on BIGINT NOT NULL,
+    revoked_on BIGINT,
+    frozen BIGINT NOT NULL,
+    PRIMARY KEY (org, id)
+);
+CREATE UNIQUE INDEX active_emails ON users (org, email) WHERE revoked_on IS NULL;
+CREATE INDEX administrators ON users (org) WHERE profile = 'ADMIN' AND revoked_on IS NULL;
+
+CREATE TABLE devices (
+    org BIGINT NOT NULL,
+    id BYTEA NOT NULL,
+    owner BYTEA NOT NULL,
+    verify_key BYTEA NOT NULL,
+    purpose TEXT NOT NULL,
+    signed_by BYTEA,
+    created_on BIGINT NOT NULL,
+    PRIMARY KEY (org, id)
+);
+CREATE INDEX devices_by_owner ON devices (org, owner);
+
+-- A user and their first device share a timestamp; `place` puts the user first.
+CREATE TABLE common_certificates (
+    org BIGINT NOT NULL,
+    signed_on BIGINT NOT NULL,
+    place BIGINT NOT NULL,
+    certificate BYTEA NOT NULL,
+    redacted BYTEA,
+    PRIMARY KEY (org, signed_on, place)
+);
+
+-- A setup is known by its brief's timestamp, which no other in the organization has.
+CREATE TABLE setups (
+    org BIGINT NOT NULL,
+    id BIGINT NOT NULL,
+    owner BYTEA NOT NULL,
+    threshold BIGINT NOT NULL,
+    brief BYTEA NOT NULL,
+    reveal_token_digest BYTEA,
+    ciphered_data BYTEA, -- encrypted; erased on deletion
+    deleted_on BIGINT,
+    deletion BYTEA,
+    PRIMARY KEY (org, id)
+);
+CREATE UNIQUE INDEX live_setups ON setups (org, owner) WHERE deleted_on IS NULL;
+CREATE INDEX setups_by_owner ON setups (org, owner, id);
+
+CREATE TABLE shares (
+    org BIGINT NOT NULL,
+    setup BIGINT NOT NULL,
+    recipient BYTEA NOT NULL,
+    weight BIGINT NOT NULL,
+    certificate BYTEA NOT NULL,
+    PRIMARY KEY (org, setup, recipient)
+);
+CREATE INDEX shares_by_recipient ON shares (org, recipient, setup);
+
+-- `id` is the revision that made the invitation.
+CREATE TABLE invitations (
+    org BIGINT NOT NULL,
+    id BIGINT NOT NULL,
+    token_digest BYTEA NOT NULL,
+    token BYTEA NOT NULL, -- encrypted
+    created_by BYTEA NOT NULL,
+    created_on BIGINT NOT NULL,
+    status TEXT NOT NULL,
+    claimer_email TEXT, -- for a new user
+    claimer BYTEA, -- for a device or a recovery
+    setup BIGINT, -- for a recovery
+    PRIMARY KEY (org, id)
+);
+CREATE UNIQUE INDEX invitations_by_token ON invitations (org, token_digest);
+CREATE INDEX invitations_by_email ON invitations (org, claimer_email) WHERE claimer_email IS NOT NULL;
+CREATE INDEX invitations_by_claimer ON invitations (org, claimer) WHERE claimer IS NOT NULL;
+CREATE INDEX invitations_by_setup ON invitations (org, setup) WHERE setup IS NOT NULL;
+
+-- The attempts of one conduit (invitation and greeter) are numbered; only the last can be live.
+CREATE TABLE attempts (
+    org BIGINT NOT NULL,
+    id BYTEA NOT NULL,
+    invitation BIGINT NOT NULL,
+    greeter BYTEA NOT NULL,
+    number BIGINT NOT NULL,
+    claimer_joined_on BIGINT,
+    greeter_joined_on BIGINT,
+    cancelled_by TEXT,
+    cancelled_on BIGINT,
+    cancel_reason TEXT,
+    steps BYTEA, -- encrypted; erased when the attempt or the invitation ends
+    PRIMARY KEY (org, id)
+);
+CREATE UNIQUE INDEX conduits ON attempts (org, invitation, greeter, number);
+
+-- `chain` is an organization's id, or 0 for the server.
+CREATE TABLE audit (
+    chain BIGINT NOT NULL,
+    number BIGINT NOT NULL,
+    recorded_on BIGINT NOT NULL,
+    actor TEXT NOT NULL,
+    action TEXT NOT NULL,
+    detail TEXT NOT NULL,
+    repeats BIGINT NOT NULL,
+    hash BYTEA NOT NULL,
+    PRIMARY KEY (chain, number)
+);

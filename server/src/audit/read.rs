@@ -1,0 +1,163 @@
+//! Listing and verifying the chains. Neither needs the master key.
+
+use std::sync::Arc;
+
+use kith_protocol::DateTime;
+
+use super::{Chain, Entry, Head, SavedHead};
+use crate::error::{Fault, Result};
+use crate::store::Store;
+use crate::{Config, Error};
+
+const PAGE: u64 = 2000;
+
+/// Which entries to list. The default is all of them.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Filter {
+    /// An organization's name, or `(server)`.
+    pub chain: Option<String>,
+    /// A part of the actor, in any letter case.
+    pub actor: Option<String>,
+    /// The start of the action, such as `setup`.
+    pub action: Option<String>,
+    /// From this time on.
+    pub since: Option<DateTime>,
+    /// Before this time.
+    pub until: Option<DateTime>,
+}
+
+impl Filter {
+    fn admits(&self, entry: &Entry) -> bool {
+        self.actor
+            .as_ref()
+            .is_none_or(|part| entry.actor.to_lowercase().contains(&part.to_lowercase()))
+            && self
+                .action
+                .as_ref()
+                .is_none_or(|start| entry.action.starts_with(&start.to_lowercase()))
+            && self.since.is_none_or(|since| entry.recorded_on >= since)
+            && self.until.is_none_or(|until| entry.recorded_on < until)
+    }
+}
+
+/// What a verification found.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Verdict {
+    /// How many entries were read.
+    pub entries: u64,
+    /// The first fault of each chain that has one. Empty if the log holds.
+    pub faults: Vec<String>,
+    /// The end of each chain.
+    pub heads: Vec<SavedHead>,
+}
+
+/// A server's audit log, read straight from its database.
+pub struct Log(pub(crate) Arc<Store>);
+
+impl Log {
+    /// Opens the database of a server, which may be running.
+    pub async fn open(config: &Config) -> Result<Self, Error> {
+        Ok(Self(Arc::new(Store::inspect(config).await?)))
+    }
+
+    /// Calls `visit` with each entry and the name of its chain: chain by chain, oldest first.
+    pub async fn list(
+        &self,
+        filter: &Filter,
+        mut visit: impl FnMut(&str, Entry),
+    ) -> Result<(), Error> {
+        let mut chains = self.0.read().await?.chains().await?;
+        if let Some(name) = &filter.chain {
+            chains.retain(|chain| chain.name() == name);
+            if chains.is_empty() {
+                return Err(
+                    Fault::unusable(format!("there is no organization called {name:?}")).into()
+                );
+            }
+        }
+        for chain in &chains {
+            self.walk(chain, |entry| {
+                if filter.admits(&entry) {
+                    visit(chain.name(), entry);
+                }
+            })
+            .await?;
+        }
+        Ok(())
+    }
+
+    /// Recomputes every chain, and checks that each passes through its `earlier` heads.
+    pub async fn verify(&self, earlier: &[SavedHead]) -> Result<Verdict, Error> {
+        let chains = self.0.read().await?.chains().await?;
+        let mut verdict = Verdict::default();
+        for chain in &chains {
+            let saved = earlier.iter().filter(|saved| saved.chain == chain.name());
+            let mut check = Check {
+                chain,
+                saved: saved.map(|saved| saved.head).collect(),
+                reached: Head::empty(),
+                fault: None,
+            };
+            self.walk(chain, |entry| check.next(&entry)).await?;
+            verdict.entries += check.reached.length;
+            verdict.faults.extend(check.finish().map(|fault| format!("{}: {fault}", chain.name())));
+            verdict.heads.push(chain.saved_head());
+        }
+        let gone =
+            earlier.iter().filter(|saved| chains.iter().all(|chain| chain.name() != saved.chain));
+        verdict
+            .faults
+            .extend(gone.map(|saved| format!("{}: the whole chain is gone", saved.chain)));
+        Ok(verdict)
+    }
+
+    async fn walk(&self, chain: &Chain, mut visit: impl FnMut(Entry)) -> Result<()> {
+        let mut after = 0;
+        loop {
+            let page = self.0.read().await?.entries(chain.id, after, PAGE).await?;
+            let Some(last) = page.last() else { return Ok(()) };
+            after = last.number;
+            page.into_iter().for_each(&mut visit);
+        }
+    }
+}
+
+/// The verification of one chain, entry by entry.
+struct Check<'a> {
+    chain: &'a Chain,
+    saved: Vec<Head>,
+    reached: Head,
+    fault: Option<String>,
+}
+
+impl Check<'_> {
+    fn next(&mut self, entry: &Entry) {
+        let number = self.reached.length + 1;
+        let contradicts = |head: &Head| head.length == number && head.hash != entry.hash;
+        let fault = if entry.number != number {
+            Some(format!("entry {number} is missing"))
+        } else if entry.hash != entry.hash_after(&self.reached.hash, self.chain.id)
+            || contradicts(&self.chain.head)
+        {
+            Some(format!("entry {number} was edited or moved"))
+        } else if self.saved.iter().any(contradicts) {
+            Some(format!("the log was rewritten at or before entry {number}"))
+        } else {
+            None
+        };
+        self.fault = self.fault.take().or(fault);
+        self.reached = Head { length: number, hash: entry.hash };
+    }
+
+    fn finish(self) -> Option<String> {
+        let expected =
+            self.saved.iter().fold(self.chain.head.length, |most, head| most.max(head.length));
+        let found = self.reached.length;
+        self.fault.or_else(|| {
+            (found < expected)
+                .then(|| format!("the log was cut: it has {found} entries and had {expected}"))
+        })
+    }
+}

@@ -1,0 +1,87 @@
+//! Joining and cancelling attempts.
+
+use kith_protocol::commands::{CancelReason, Cancellation, Event};
+use kith_protocol::{AttemptId, Token, UserId};
+use serde_json::json;
+
+use super::{End, Obstacle, Passage};
+use crate::access::Caller;
+use crate::app::App;
+use crate::error::Result;
+use crate::hub::Signal;
+use crate::store::{Attempt, InvitationId, Tx};
+
+/// The invitation that a greeter names by its token.
+pub(super) async fn find(app: &App, caller: &Caller, token: &Token) -> Passage<InvitationId> {
+    let found = app.store.read().await?.invitation_with(caller.org.id, token.digest()).await?;
+    Ok(found.ok_or(Obstacle::NotFound)?.id)
+}
+
+/// Joins the live attempt. An end that had joined it already is starting over, so it gets a new one.
+pub(super) async fn join(
+    app: &App,
+    end: End<'_>,
+    invitation: InvitationId,
+    greeter: UserId,
+) -> Passage<AttemptId> {
+    app.store
+        .write(end.org(), async |tx| {
+            end.enter(tx, invitation, greeter).await?;
+            let mut last = tx.db.last_attempt(tx.org.id, invitation, greeter).await?;
+            if let Some(live) = last.as_mut().filter(|last| last.cancellation.is_none())
+                && live.joined_on(end.side()).is_some()
+            {
+                abandon(tx, end, live, CancelReason::Automatic).await?;
+            }
+            let mut attempt = match last {
+                Some(live) if live.cancellation.is_none() => live,
+                last => Attempt {
+                    id: AttemptId::generate(),
+                    invitation,
+                    greeter,
+                    number: last.map_or(0, |last| last.number + 1),
+                    claimer_joined_on: None,
+                    greeter_joined_on: None,
+                    cancellation: None,
+                    encrypted_steps: None,
+                },
+            };
+            *attempt.joined_on(end.side()) = Some(tx.now);
+            tx.db.save_attempt(tx.org.id, &attempt).await?;
+            tx.db.forget_old_attempts(tx.org.id, &attempt).await?;
+            let detail = json!({ "invitation": invitation, "greeter": greeter.to_string() });
+            tx.record(end.actor().tried("greeting.join", detail)).await?;
+            Ok(attempt.id)
+        })
+        .await
+}
+
+pub(super) async fn cancel(
+    app: &App,
+    end: End<'_>,
+    id: AttemptId,
+    reason: CancelReason,
+) -> Passage<()> {
+    app.store
+        .write(end.org(), async |tx| {
+            let (invitation, mut attempt) = end.resume(tx, id).await?;
+            abandon(tx, end, &mut attempt, reason).await?;
+            let token = invitation.token(&tx.key()?)?;
+            tx.tell(&[attempt.greeter], &Event::AttemptCancelled { token, greeting_attempt: id });
+            let detail = json!({ "invitation": invitation.id, "reason": reason.as_str() });
+            Ok(tx.record(end.actor().tried("greeting.cancel", detail)).await?)
+        })
+        .await
+}
+
+async fn abandon(
+    tx: &mut Tx<'_>,
+    end: End<'_>,
+    attempt: &mut Attempt,
+    reason: CancelReason,
+) -> Result<()> {
+    attempt.cancellation = Some(Cancellation { origin: end.side(), timestamp: tx.now, reason });
+    attempt.encrypted_steps = None;
+    tx.signal(Signal::Wake { attempt: attempt.id });
+    tx.db.save_attempt(tx.org.id, attempt).await
+}

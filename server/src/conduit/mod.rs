@@ -1,0 +1,110 @@
+//! Conduits: the mailbox between a claimer and one greeter. The rules are written once, for either
+//! end; `api5` gives them their spelling on the wire.
+
+mod api5;
+mod attempts;
+mod steps;
+
+pub(crate) use api5::*;
+use kith_protocol::commands::{Cancellation, InvitationStatus};
+use kith_protocol::data::Side;
+use kith_protocol::{AttemptId, UserId};
+
+use crate::access::{Caller, Guest};
+use crate::audit::Actor;
+use crate::error::{Outcome, Stop, ensure};
+use crate::invitations::may_greet;
+use crate::store::{Attempt, Invitation, OrgId, Tx};
+
+/// Whoever is at one end of a conduit.
+#[derive(Clone, Copy)]
+enum End<'a> {
+    Greeter(&'a Caller),
+    Claimer(&'a Guest),
+}
+
+/// Why a conduit cannot be used.
+enum Obstacle {
+    /// The invitation or the attempt is unknown, or somebody else's.
+    NotFound,
+    InvitationFinished,
+    InvitationCancelled,
+    GreeterUnknown,
+    GreeterRevoked,
+    NotAGreeter,
+    Cancelled(Cancellation),
+    NotJoined,
+    Mismatch,
+    TooAdvanced,
+}
+
+impl From<Obstacle> for Stop<Obstacle> {
+    fn from(obstacle: Obstacle) -> Self {
+        Self::Reply(obstacle)
+    }
+}
+
+type Passage<T> = Outcome<Obstacle, T>;
+
+impl<'a> End<'a> {
+    fn side(self) -> Side {
+        match self {
+            Self::Greeter(_) => Side::Greeter,
+            Self::Claimer(_) => Side::Claimer,
+        }
+    }
+
+    fn org(self) -> OrgId {
+        match self {
+            Self::Greeter(caller) => caller.org.id,
+            Self::Claimer(guest) => guest.org.id,
+        }
+    }
+
+    fn actor(self) -> Actor<'a> {
+        match self {
+            Self::Greeter(caller) => caller.device.actor(),
+            Self::Claimer(guest) => guest.actor(),
+        }
+    }
+
+    /// The invitation, if this end may use its conduit with `greeter` now.
+    async fn enter(self, tx: &mut Tx<'_>, invitation: i64, greeter: UserId) -> Passage<Invitation> {
+        let (invitation, greeter) = match self {
+            Self::Greeter(caller) => {
+                let device = caller.confirm(tx).await?;
+                ensure(device.user.id == greeter, Obstacle::NotFound)?;
+                let invitation = tx.db.invitation(tx.org.id, invitation).await?;
+                ensure(
+                    invitation.status != InvitationStatus::Finished,
+                    Obstacle::InvitationFinished,
+                )?;
+                ensure(
+                    invitation.status != InvitationStatus::Cancelled,
+                    Obstacle::InvitationCancelled,
+                )?;
+                (invitation, device.user.clone())
+            }
+            Self::Claimer(guest) => {
+                ensure(guest.invitation.id == invitation, Obstacle::NotFound)?;
+                let greeter =
+                    tx.db.user(tx.org.id, greeter).await?.ok_or(Obstacle::GreeterUnknown)?;
+                ensure(!greeter.is_revoked(), Obstacle::GreeterRevoked)?;
+                (guest.confirm(tx).await?, greeter)
+            }
+        };
+        ensure(may_greet(tx, &invitation, &greeter).await?, Obstacle::NotAGreeter)?;
+        Ok(invitation)
+    }
+
+    /// A live attempt that this end has joined.
+    async fn resume(self, tx: &mut Tx<'_>, id: AttemptId) -> Passage<(Invitation, Attempt)> {
+        let mut attempt = tx.db.attempt(tx.org.id, id).await?.ok_or(Obstacle::NotFound)?;
+        let invitation = self.enter(tx, attempt.invitation, attempt.greeter).await?;
+        if let Some(cancellation) = attempt.cancellation {
+            return Err(Obstacle::Cancelled(cancellation).into());
+        }
+        ensure(attempt.joined_on(self.side()).is_some(), Obstacle::NotJoined)?;
+        Ok((invitation, attempt))
+    }
+}

@@ -1,0 +1,113 @@
+use std::fmt;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use ipnet::IpNet;
+use kith_protocol::DateTime;
+use kith_protocol::address::ServerAddress;
+use secrecy::SecretString;
+
+/// A server's settings. [`Config::new`] gives the defaults.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Config {
+    /// Where the master key, the admin token and the SQLite database are kept.
+    pub data: PathBuf,
+    /// The address to listen on.
+    pub listen: SocketAddr,
+    /// The address that users reach, for links in mail and redirections.
+    pub public_url: Option<ServerAddress>,
+    /// A `postgresql://` or `sqlite://` URL, in place of the database in `data`.
+    pub database: Option<SecretString>,
+    /// The most connections that one node opens to PostgreSQL, beside the one that listens.
+    pub database_connections: u32,
+    /// The admin token, in place of the one that the server makes.
+    pub admin_token: Option<SecretString>,
+    /// A token that opens `/metrics` and nothing else.
+    pub metrics_token: Option<SecretString>,
+    /// A PEM certificate chain. With `tls_key`, it turns TLS on.
+    pub tls_cert: Option<PathBuf>,
+    /// The PEM key of `tls_cert`.
+    pub tls_key: Option<PathBuf>,
+    /// The proxies whose `X-Forwarded-For` and `X-Forwarded-Proto` are believed.
+    pub trusted_proxies: Vec<IpNet>,
+    /// Whether anyone may start an organization, with no bootstrap link.
+    pub spontaneous_bootstrap: bool,
+    /// The longest silence on an event stream.
+    pub keepalive: Option<Duration>,
+    /// How long a step waits for the peer's before it answers `not_ready`.
+    pub step_hold: Duration,
+    /// Whether failed credentials are throttled, and each address and device capped.
+    pub rate_limit: bool,
+    /// Open connections in all.
+    pub max_connections: usize,
+    /// Open connections from one address.
+    pub max_connections_per_address: usize,
+    /// Event streams of one device.
+    pub max_streams_per_device: usize,
+    /// How long a client may take to send its headers, or its body, or to read an answer.
+    pub client_timeout: Duration,
+    /// How long a shutdown waits for requests under way.
+    pub drain_timeout: Duration,
+    /// Where the time comes from.
+    pub clock: Clock,
+}
+
+impl Config {
+    /// The defaults, for a server whose files are in `data`.
+    pub fn new(data: impl Into<PathBuf>) -> Self {
+        Self {
+            data: data.into(),
+            listen: (Ipv4Addr::LOCALHOST, 6777).into(),
+            public_url: None,
+            database: None,
+            database_connections: 10,
+            admin_token: None,
+            metrics_token: None,
+            tls_cert: None,
+            tls_key: None,
+            trusted_proxies: Vec::new(),
+            spontaneous_bootstrap: false,
+            keepalive: Some(Duration::from_secs(30)),
+            step_hold: Duration::from_secs(1),
+            rate_limit: true,
+            max_connections: 20_000,
+            max_connections_per_address: 4_000,
+            max_streams_per_device: 32,
+            client_timeout: Duration::from_secs(30),
+            drain_timeout: Duration::from_secs(20),
+            clock: Clock::default(),
+        }
+    }
+}
+
+/// The source of the time. The default is the system's.
+#[derive(Clone)]
+pub struct Clock(Arc<dyn Fn() -> DateTime + Send + Sync>);
+
+impl Clock {
+    /// A clock that says whatever `now` returns.
+    pub fn new(now: impl Fn() -> DateTime + Send + Sync + 'static) -> Self {
+        Self(Arc::new(now))
+    }
+
+    /// The current time.
+    pub fn now(&self) -> DateTime {
+        self.0()
+    }
+}
+
+impl Default for Clock {
+    #[allow(clippy::disallowed_methods)]
+    fn default() -> Self {
+        Self::new(|| SystemTime::now().into())
+    }
+}
+
+impl fmt::Debug for Clock {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Clock")
+    }
+}

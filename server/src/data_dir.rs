@@ -1,0 +1,90 @@
+//! The server's own files. None can be read by another user.
+
+use std::fs::{self, File};
+use std::io::{self, Read, Write};
+use std::path::{Path, PathBuf};
+
+use kith_custody::MasterKey;
+use kith_protocol::saved_text;
+use zeroize::Zeroizing;
+
+use crate::error::{Fault, Result};
+
+pub(crate) struct DataDir<'a>(pub(crate) &'a Path);
+
+impl DataDir<'_> {
+    pub(crate) fn key_file(&self) -> PathBuf {
+        self.0.join("master.key")
+    }
+
+    pub(crate) fn admin_token_file(&self) -> PathBuf {
+        self.0.join("admin-token")
+    }
+
+    pub(crate) fn database(&self) -> PathBuf {
+        self.0.join("kith.db")
+    }
+
+    pub(crate) fn read_key(&self) -> Result<Option<MasterKey>> {
+        let path = self.key_file();
+        let damaged = || {
+            Fault::unusable(format!(
+                "{} is not a master key; put your saved copy back",
+                path.display()
+            ))
+        };
+        read_text(&path)?.map(|text| MasterKey::from_text(&text).ok_or_else(damaged)).transpose()
+    }
+}
+
+pub(crate) fn create_private_dir(path: &Path) -> Result<()> {
+    let mut builder = fs::DirBuilder::new();
+    #[cfg(unix)]
+    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+    builder.recursive(true).create(path).map_err(Fault::file(path))
+}
+
+/// Opens a file for writing, making it if needed, and leaves its content alone.
+pub(crate) fn open_private(path: &Path) -> Result<File> {
+    let mut options = File::options();
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    options.create(true).append(true).open(path).map_err(Fault::file(path))
+}
+
+pub(crate) fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// Makes the folder's entries survive a power cut.
+pub(crate) fn sync_folder(folder: &Path) -> io::Result<()> {
+    if cfg!(unix) { File::open(folder)?.sync_all() } else { Ok(()) }
+}
+
+/// Writes a new 0600 file, whole or not at all. It never replaces one.
+pub(crate) fn write_new(path: &Path, content: &[u8]) -> Result<()> {
+    write_new_with(path, |file| file.write_all(content)).map_err(Fault::file(path))
+}
+
+fn write_new_with(path: &Path, fill: impl FnOnce(&mut File) -> io::Result<()>) -> io::Result<()> {
+    let mut draft = tempfile::NamedTempFile::new_in(folder_of(path))?;
+    fill(draft.as_file_mut())?;
+    draft.as_file().sync_all()?;
+    draft.persist_noclobber(path)?;
+    sync_folder(folder_of(path))
+}
+
+/// A small text file, or `None` if there is none.
+pub(crate) fn read_text(path: &Path) -> Result<Option<Zeroizing<String>>> {
+    const MAX: usize = 256 * 1024;
+    let file = match File::open(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
+        file => file.map_err(Fault::file(path))?,
+    };
+    let size = file.metadata().map_or(0, |metadata| metadata.len() as usize);
+    let mut bytes = Zeroizing::new(Vec::with_capacity(size.min(MAX) + 1));
+    file.take(MAX as u64).read_to_end(&mut bytes).map_err(Fault::file(path))?;
+    saved_text(&bytes)
+        .map(Some)
+        .map_err(|error| Fault::unusable(format!("{}: {error}", path.display())))
+}

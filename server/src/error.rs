@@ -1,0 +1,133 @@
+//! The three ways in which work stops short: a reply that refuses, an HTTP refusal, and a fault.
+
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use kith_protocol::commands::Reply;
+
+pub(crate) type Result<T, E = Fault> = std::result::Result<T, E>;
+
+/// Why a server could not start, or an operator's task failed. It says what to do next.
+#[derive(Debug, thiserror::Error)]
+#[error(transparent)]
+pub struct Error(Fault);
+
+impl From<Fault> for Error {
+    fn from(fault: Fault) -> Self {
+        Self(fault)
+    }
+}
+
+#[derive(Debug, Clone, thiserror::Error)]
+pub(crate) enum Fault {
+    #[error(transparent)]
+    Refused(#[from] Refusal),
+    #[error("the database cannot be used ({0}); check that it is running and has room")]
+    Database(Arc<sqlx::Error>),
+    #[error("the database is damaged: {0}; restore a backup")]
+    Damaged(&'static str),
+    #[error("{}: {error}", path.display())]
+    File { path: PathBuf, error: Arc<io::Error> },
+    /// Something for the operator to put right, in full words.
+    #[error("{0}")]
+    Unusable(String),
+}
+
+impl Fault {
+    pub(crate) fn file(path: &Path) -> impl Fn(io::Error) -> Self {
+        move |error| Self::File { path: path.to_owned(), error: Arc::new(error) }
+    }
+
+    pub(crate) fn unusable(message: impl Into<String>) -> Self {
+        Self::Unusable(message.into())
+    }
+}
+
+impl From<sqlx::Error> for Fault {
+    fn from(error: sqlx::Error) -> Self {
+        Self::Database(Arc::new(error))
+    }
+}
+
+/// An answer by HTTP status. `http::refusals` gives each its code.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+pub(crate) enum Refusal {
+    #[error("{0}")]
+    BadRequest(String),
+    #[error("The Authorization header is missing or malformed")]
+    NoCredential,
+    #[error("Unknown device or token, or a wrong signature")]
+    BadCredential,
+    #[error("{0} not found")]
+    NotFound(&'static str),
+    #[error("Send Accept: text/event-stream")]
+    NotAcceptable,
+    #[error("The request took too long to arrive")]
+    TooSlow,
+    #[error("The invitation is finished or cancelled")]
+    InvitationClosed,
+    #[error("The body is over 1 MiB")]
+    TooLarge,
+    #[error("{0}")]
+    Unreadable(String),
+    #[error("Unsupported Api-Version")]
+    Version,
+    #[error("{0}")]
+    InvalidBody(String),
+    #[error("Too many {0}; wait a minute")]
+    TooMany(&'static str),
+    #[error("The organization has expired")]
+    Expired,
+    #[error("The user is revoked")]
+    Revoked,
+    #[error("The user is frozen")]
+    Frozen,
+    #[error("The device's clock is more than 5 minutes off")]
+    ClockOff,
+    #[error("No public address is set; start the server with --public-url")]
+    NoPublicAddress,
+    #[error("Sealed")]
+    Sealed,
+    #[error("{0}; try again shortly")]
+    Unavailable(&'static str),
+}
+
+/// What a command's handler returns. `?` works on faults and on replies that refuse.
+pub(crate) type Outcome<R, T = R> = Result<T, Stop<R>>;
+
+pub(crate) enum Stop<R> {
+    Reply(R),
+    Fault(Fault),
+}
+
+impl<R: Reply> From<R> for Stop<R> {
+    fn from(reply: R) -> Self {
+        Self::Reply(reply)
+    }
+}
+
+impl<R> From<Fault> for Stop<R> {
+    fn from(fault: Fault) -> Self {
+        Self::Fault(fault)
+    }
+}
+
+impl<R> From<Refusal> for Stop<R> {
+    fn from(refusal: Refusal) -> Self {
+        Self::Fault(refusal.into())
+    }
+}
+
+/// The reply, whether it accepts or refuses.
+pub(crate) fn reply<R>(outcome: Outcome<R>) -> Result<R> {
+    match outcome {
+        Ok(reply) | Err(Stop::Reply(reply)) => Ok(reply),
+        Err(Stop::Fault(fault)) => Err(fault),
+    }
+}
+
+/// One line of a list of checks.
+pub(crate) fn ensure<E>(holds: bool, otherwise: E) -> Result<(), E> {
+    if holds { Ok(()) } else { Err(otherwise) }
+}

@@ -1,0 +1,28 @@
+//! The routes for supervisors and monitoring.
+
+use axum::http::request::Parts;
+use kith_protocol::crypto::Digest;
+use secrecy::ExposeSecret;
+
+use super::administration::Admin;
+use super::{State, headers};
+use crate::error::{Refusal, Result, ensure};
+
+pub(super) async fn alive() -> &'static str {
+    "alive\n"
+}
+
+pub(super) async fn ready(app: State) -> Result<&'static str> {
+    ensure(!app.stopping.is_cancelled(), Refusal::Unavailable("The server is stopping"))?;
+    let key = app.store.vault.master()?.check_value();
+    ensure(app.store.read().await?.key_check().await? == key, Refusal::Sealed)?;
+    Ok("ready\n")
+}
+
+pub(super) async fn metrics(app: State, parts: Parts) -> Result<String> {
+    let digest = |token: &str| Digest::of(token.trim().as_bytes());
+    let own = app.config.metrics_token.as_ref().map(|token| digest(token.expose_secret()));
+    Admin::check(&app, &parts, headers::bearer(&parts.headers), own).await?;
+    app.metrics.set("kith_event_streams", app.store.hub.sweep() as f64);
+    Ok(app.metrics.render())
+}

@@ -1,0 +1,19 @@
+//! Turns the clickable form of a link into the one that opens a desktop app.
+
+use axum::http::{StatusCode, Uri, header};
+use axum::response::{IntoResponse, Response};
+
+use super::State;
+use crate::error::Refusal;
+
+pub(super) async fn redirect(app: State, uri: Uri) -> Result<Response, Refusal> {
+    let server = app.public_url.as_ref().ok_or(Refusal::NoPublicAddress)?;
+    let path = uri.path().strip_prefix("/redirect").unwrap_or_default();
+    let pairs = uri.query().unwrap_or_default().split('&');
+    let pairs = pairs.filter(|pair| !pair.is_empty() && pair.split('=').next() != Some("no_ssl"));
+    let query =
+        pairs.chain((!server.uses_tls()).then_some("no_ssl=true")).collect::<Vec<_>>().join("&");
+    let mark = if query.is_empty() { "" } else { "?" };
+    let location = format!("parsec3://{}{path}{mark}{query}", server.authority());
+    Ok((StatusCode::FOUND, [(header::LOCATION, location)]).into_response())
+}

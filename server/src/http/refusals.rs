@@ -1,0 +1,83 @@
+//! The HTTP status of each way to fail.
+
+use axum::Json;
+use axum::http::{HeaderValue, StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use serde_json::json;
+
+use super::headers::SUPPORTED_VERSIONS;
+use crate::error::{Fault, Refusal};
+
+impl Refusal {
+    fn code(&self) -> u16 {
+        match self {
+            Self::BadRequest(_) => 400,
+            Self::NoCredential => 401,
+            Self::BadCredential => 403,
+            Self::NotFound(_) => 404,
+            Self::NotAcceptable => 406,
+            Self::TooSlow => 408,
+            Self::InvitationClosed => 410,
+            Self::TooLarge => 413,
+            Self::Unreadable(_) => 415,
+            Self::Version | Self::InvalidBody(_) => 422,
+            Self::TooMany(_) => 429,
+            Self::Expired => 460,
+            Self::Revoked => 461,
+            Self::Frozen => 462,
+            Self::ClockOff => 498,
+            Self::NoPublicAddress => 501,
+            Self::Sealed | Self::Unavailable(_) => 503,
+        }
+    }
+}
+
+impl IntoResponse for Refusal {
+    fn into_response(self) -> Response {
+        let detail = match &self {
+            Self::InvalidBody(message) => json!([{ "msg": message }]),
+            _ => json!(self.to_string()),
+        };
+        let status = StatusCode::from_u16(self.code()).unwrap_or(StatusCode::BAD_REQUEST);
+        let mut response = (status, Json(json!({ "detail": detail }))).into_response();
+        let mut add = |name: &'static str, value| {
+            response.headers_mut().insert(name, HeaderValue::from_static(value))
+        };
+        match self {
+            Self::Version => add("supported-api-versions", SUPPORTED_VERSIONS),
+            Self::TooMany(_) => add(header::RETRY_AFTER.as_str(), "60"),
+            Self::Unavailable(_) => add(header::RETRY_AFTER.as_str(), "1"),
+            _ => None,
+        };
+        response
+    }
+}
+
+/// Whether the database has failed for want of room: SQLITE_FULL, or PostgreSQL's `disk_full`.
+fn is_full(error: &sqlx::Error) -> bool {
+    error
+        .as_database_error()
+        .and_then(|error| error.code())
+        .is_some_and(|code| code == "13" || code == "53100")
+}
+
+impl IntoResponse for Fault {
+    /// The client learns what kind of trouble it is; the particulars go to the log.
+    fn into_response(self) -> Response {
+        let refusal = match &self {
+            Self::Refused(refusal) => return refusal.clone().into_response(),
+            Self::Database(error) if is_full(error) => {
+                Some(Refusal::Unavailable("The server's disk is full"))
+            }
+            Self::Database(_) => Some(Refusal::Unavailable("The server cannot use its database")),
+            _ => None,
+        };
+        tracing::error!("{self}");
+        refusal.map_or_else(internal_error, IntoResponse::into_response)
+    }
+}
+
+pub(super) fn internal_error() -> Response {
+    let detail = "The server has failed; its log has the cause, under this answer's X-Request-Id";
+    (StatusCode::INTERNAL_SERVER_ERROR, Json(json!({ "detail": detail }))).into_response()
+}

@@ -1,0 +1,93 @@
+//! `invite_list` and `invite_info`.
+
+use kith_protocol::commands::{
+    Administrator, CreatedBy, Invitation as Item, InvitationInfo, InviteInfo, InviteInfoReply,
+    InviteList, InviteListReply, OnlineStatus, Recipient,
+};
+
+use crate::access::{Caller, Guest};
+use crate::app::App;
+use crate::error::{Fault, Outcome, Result};
+use crate::store::{Invitation, Subject, User};
+use crate::vault::OrgKey;
+
+fn created_by(user: User) -> CreatedBy {
+    CreatedBy::User { user_id: user.id, human_handle: user.handle }
+}
+
+pub(crate) async fn list(app: &App, caller: &Caller, _: InviteList) -> Outcome<InviteListReply> {
+    let key = app.store.vault.key_of(&caller.org)?;
+    let all = app.store.read().await?.invitations_for(caller.org.id, &caller.device.user).await?;
+    let invitations =
+        all.into_iter().map(|invitation| item(invitation, &key)).collect::<Result<_>>()?;
+    Ok(InviteListReply::Ok { invitations })
+}
+
+fn item(invitation: Invitation, key: &OrgKey) -> Result<Item> {
+    let token = invitation.token(key)?;
+    let Invitation { created_on, status, .. } = invitation;
+    let created_by = created_by(invitation.created_by);
+    Ok(match invitation.subject {
+        Subject::User(claimer_email) => {
+            Item::User { token, created_on, created_by, status, claimer_email }
+        }
+        Subject::Device(_) => Item::Device { token, created_on, created_by, status },
+        Subject::Recovery { owner, setup } => Item::Recovery {
+            token,
+            created_on,
+            created_by,
+            status,
+            claimer_user_id: owner,
+            shamir_recovery_created_on: setup,
+        },
+    })
+}
+
+pub(crate) async fn info(app: &App, guest: &Guest, _: InviteInfo) -> Outcome<InviteInfoReply> {
+    let (org, invitation) = (guest.org.id, &guest.invitation);
+    let created_by = created_by(invitation.created_by.clone());
+    let mut db = app.store.read().await?;
+    Ok(InviteInfoReply::Ok(match &invitation.subject {
+        Subject::User(email) => {
+            let joined = db.last_greetings(org, invitation.id).await?;
+            let describe = |user: User| Administrator {
+                user_id: user.id,
+                human_handle: user.handle,
+                online_status: OnlineStatus::Unknown,
+                last_greeting_attempt_joined_on: joined
+                    .iter()
+                    .find(|(id, _)| *id == user.id)
+                    .and_then(|(_, on)| *on),
+            };
+            let mut administrators: Vec<_> =
+                db.administrators(org).await?.into_iter().map(describe).collect();
+            administrators.sort_by(|a, b| a.human_handle.label().cmp(b.human_handle.label()));
+            InvitationInfo::User { created_by, claimer_email: email.clone(), administrators }
+        }
+        &Subject::Device(owner) => InvitationInfo::Device {
+            created_by,
+            claimer_user_id: owner,
+            claimer_human_handle: db.known_user(org, owner).await?.handle,
+        },
+        &Subject::Recovery { owner, setup } => {
+            let setup = db.setup(org, setup).await?.ok_or(Fault::Damaged("a setup is missing"))?;
+            let describe = |(user, shares): (User, _)| Recipient {
+                user_id: user.id,
+                human_handle: user.handle,
+                shares,
+                revoked_on: user.revoked_on,
+                online_status: OnlineStatus::Unknown,
+            };
+            let mut recipients: Vec<_> = setup.recipients.into_iter().map(describe).collect();
+            recipients.sort_by(|a, b| a.human_handle.label().cmp(b.human_handle.label()));
+            InvitationInfo::Recovery {
+                created_by,
+                claimer_user_id: owner,
+                claimer_human_handle: db.known_user(org, owner).await?.handle,
+                shamir_recovery_created_on: setup.id,
+                threshold: setup.threshold,
+                recipients,
+            }
+        }
+    }))
+}

@@ -1,0 +1,61 @@
+//! Invitations of the three kinds, and who has a say in each.
+
+mod create;
+mod describe;
+mod end;
+
+pub(crate) use create::{new_device, new_recovery, new_user};
+pub(crate) use describe::{info, list};
+pub(crate) use end::{cancel, cancel_for, complete};
+use kith_protocol::commands::Event;
+use kith_protocol::{Token, UserId};
+
+use crate::error::{Fault, Result};
+use crate::store::{Invitation, Subject, Tx, User};
+use crate::vault::{OrgKey, Place};
+
+impl Invitation {
+    pub(crate) fn token(&self, key: &OrgKey) -> Result<Token> {
+        let bytes = key.decrypt(Place::Token(self.id), &self.encrypted_token)?;
+        <[u8; 16]>::try_from(&bytes[..]).map(Token::from).or(Err(Fault::Damaged("a token is cut")))
+    }
+}
+
+pub(crate) async fn may_greet(
+    tx: &mut Tx<'_>,
+    invitation: &Invitation,
+    user: &User,
+) -> Result<bool> {
+    match invitation.subject {
+        Subject::User(_) => Ok(user.is_admin()),
+        Subject::Device(owner) => Ok(user.id == owner),
+        Subject::Recovery { setup, .. } => tx.db.is_recipient(tx.org.id, setup, user.id).await,
+    }
+}
+
+async fn greeters(tx: &mut Tx<'_>, invitation: &Invitation) -> Result<Vec<UserId>> {
+    Ok(match invitation.subject {
+        Subject::User(_) => {
+            tx.db.administrators(tx.org.id).await?.iter().map(|user| user.id).collect()
+        }
+        Subject::Device(owner) => vec![owner],
+        Subject::Recovery { setup, .. } => tx
+            .db
+            .setup(tx.org.id, setup)
+            .await?
+            .iter()
+            .flat_map(|setup| setup.recipient_ids())
+            .collect(),
+    })
+}
+
+/// Tells those who may greet where the invitation stands.
+pub(crate) async fn announce(tx: &mut Tx<'_>, invitation: &Invitation) -> Result<()> {
+    let event = Event::Invitation {
+        token: invitation.token(&tx.key()?)?,
+        invitation_status: invitation.status,
+    };
+    let greeters = greeters(tx, invitation).await?;
+    tx.tell(&greeters, &event);
+    Ok(())
+}

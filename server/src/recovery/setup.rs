@@ -1,0 +1,107 @@
+//! `shamir_recovery_setup`.
+
+use kith_protocol::commands::{OutOfBallpark, RecoverySetup, RecoverySetupReply as Reply};
+use kith_protocol::data::BriefCertificate;
+use kith_protocol::{Count, DateTime, UserId};
+use serde_json::json;
+
+use crate::access::Caller;
+use crate::app::App;
+use crate::error::{Outcome, Result, ensure};
+use crate::store::{Device, NewSetup, Setup, Tx};
+use crate::vault::Place;
+
+pub(crate) async fn setup(app: &App, caller: &Caller, request: RecoverySetup) -> Outcome<Reply> {
+    let proposal = Proposal::verify(&request, &caller.device, app.now())?;
+    app.write(caller, async |tx, owner| {
+        let setup = proposal.with_recipients(tx).await?;
+        let last_shamir_certificate_timestamp = tx.org.last_shamir;
+        let live = tx.db.live_setup(tx.org.id, owner.user.id).await?;
+        ensure(live.is_none(), Reply::AlreadyExists { last_shamir_certificate_timestamp })?;
+        tx.org.check_newest(setup.id).map_err(Reply::TooEarly)?;
+
+        proposal.store(tx, owner, &setup).await?;
+        Ok(Reply::Ok)
+    })
+    .await
+}
+
+/// A request whose certificates are authentic and agree with each other.
+pub(super) struct Proposal<'a> {
+    request: &'a RecoverySetup,
+    brief: BriefCertificate,
+    shares: Vec<(UserId, Count, &'a [u8])>,
+}
+
+impl<'a> Proposal<'a> {
+    /// Every check that needs no database.
+    pub(super) fn verify(
+        request: &'a RecoverySetup,
+        owner: &Device,
+        now: DateTime,
+    ) -> Result<Self, Reply> {
+        let brief = owner
+            .signed(&request.shamir_recovery_brief_certificate)
+            .ok_or(Reply::BriefCorrupted)?;
+        OutOfBallpark::check(brief.timestamp, now).map_err(Reply::OutOfBallpark)?;
+        ensure(brief.user_id == owner.user.id, Reply::MustBeSelf)?;
+        let certificates = &request.shamir_recovery_share_certificates;
+        ensure(certificates.len() == brief.per_recipient_shares.len(), Reply::MissingShare)?;
+
+        let mut shares: Vec<(UserId, Count, &[u8])> = Vec::new();
+        for signed in certificates {
+            // One that names another owner would stop its recipient's stock client for good.
+            let share = owner.signed(signed).filter(|share| share.user_id == brief.user_id);
+            let share = share.ok_or(Reply::ShareCorrupted)?;
+            ensure(share.timestamp == brief.timestamp, Reply::InconsistentTimestamp)?;
+            let weight = brief
+                .per_recipient_shares
+                .get(&share.recipient)
+                .ok_or(Reply::RecipientNotInBrief)?;
+            ensure(
+                shares.iter().all(|&(seen, ..)| seen != share.recipient),
+                Reply::DuplicateShare,
+            )?;
+            ensure(share.recipient != brief.user_id, Reply::OwnerIsRecipient)?;
+            shares.push((share.recipient, *weight, signed.as_bytes()));
+        }
+        Ok(Self { request, brief, shares })
+    }
+
+    /// The setup as it would be, if all its recipients are users in good standing.
+    pub(super) async fn with_recipients(&self, tx: &mut Tx<'_>) -> Outcome<Reply, Setup> {
+        let mut recipients = Vec::new();
+        for &(id, weight, _) in &self.shares {
+            let user = tx.db.user(tx.org.id, id).await?.ok_or(Reply::RecipientNotFound)?;
+            let last_common_certificate_timestamp = tx.org.last_common;
+            ensure(
+                !user.is_revoked(),
+                Reply::RevokedRecipient { last_common_certificate_timestamp },
+            )?;
+            recipients.push((user, weight));
+        }
+        let BriefCertificate { timestamp: id, user_id: owner, threshold, .. } = self.brief;
+        Ok(Setup { id, owner, threshold, deleted: false, recipients })
+    }
+
+    pub(super) async fn store(self, tx: &mut Tx<'_>, owner: &Device, setup: &Setup) -> Result<()> {
+        let new = NewSetup {
+            brief: &self.brief,
+            signed_brief: self.request.shamir_recovery_brief_certificate.as_bytes(),
+            shares: self.shares,
+            reveal_token: self.request.reveal_token.digest(),
+            encrypted_data: tx
+                .key()?
+                .encrypt(Place::CipheredData(setup.id), &self.request.ciphered_data),
+        };
+        tx.db.insert_setup(tx.org.id, &new).await?;
+        super::announce(tx, setup.id, setup.owner, setup.recipient_ids());
+        let weights = setup
+            .recipients
+            .iter()
+            .map(|(user, weight)| (user.handle.email().as_str(), weight.get()));
+        let weights: serde_json::Value = weights.collect();
+        let detail = json!({ "setup": setup.id.to_rfc3339(), "threshold": setup.threshold, "weights": weights });
+        tx.record(owner.actor().did("setup.create", detail)).await
+    }
+}

@@ -1,0 +1,169 @@
+//! Starting and stopping.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use kith_custody::MasterKey;
+use kith_protocol::Token;
+use kith_protocol::address::ServerAddress;
+use kith_protocol::crypto::Digest;
+use secrecy::ExposeSecret;
+use zeroize::Zeroizing;
+
+use crate::app::App;
+use crate::data_dir::{self, DataDir};
+use crate::error::{Fault, Result, ensure};
+use crate::store::Store;
+use crate::{Config, Error, http};
+
+/// A running server. Dropping it stops it, without waiting.
+pub struct Server {
+    app: Arc<App>,
+    address: SocketAddr,
+    url: ServerAddress,
+}
+
+impl Server {
+    /// Makes whatever is missing of the data directory, the master key, the admin token and the
+    /// schema. The port opens last.
+    pub async fn start(config: Config) -> Result<Self, Error> {
+        let tls = http::Tls::of(&config)?;
+        let data = DataDir(&config.data);
+        data_dir::create_private_dir(data.0)?;
+        let store = Store::open(&config).await?;
+        store.migrate(|| first_key(&data).map(|key| key.check_value())).await?;
+        store.vault.put(Some(Arc::new(current_key(&data, &store).await?)));
+        let admin_token = admin_token(&config, &store).await?;
+        let relay = store.listen().await?;
+
+        let (listener, address) = http::bind(config.listen)?;
+        let url = local_url(address, tls.is_some())?;
+        let public_url =
+            config.public_url.clone().or((!address.ip().is_unspecified()).then(|| url.clone()));
+        let app = Arc::new(App::new(config, public_url, store, admin_token));
+        if let Some(relay) = relay {
+            let store = app.store.clone();
+            app.run_until_stopped(async move { store.relay(relay).await });
+        }
+        app.run_until_stopped(upkeep(app.clone()));
+        app.run_until_stopped(http::accept(app.clone(), listener, tls));
+        Ok(Self { app, address, url })
+    }
+
+    /// The address listened on.
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// How to reach the server from this machine.
+    pub fn url(&self) -> &ServerAddress {
+        &self.url
+    }
+
+    /// The file that holds the admin token, unless the token was given or the file moved away.
+    pub fn admin_token_file(&self) -> Option<PathBuf> {
+        let path = DataDir(&self.app.config.data).admin_token_file();
+        (self.app.config.admin_token.is_none() && path.exists()).then_some(path)
+    }
+
+    /// Closes the port, ends the event streams, and lets the requests under way finish.
+    pub async fn shutdown(self) {
+        let app = self.app.clone();
+        drop(self);
+        app.tasks.close();
+        let drained = async {
+            app.tasks.wait().await;
+            app.store.close().await;
+        };
+        if tokio::time::timeout(app.config.drain_timeout, drained).await.is_err() {
+            tracing::warn!("stopping with requests still under way");
+        }
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        self.app.stopping.cancel();
+        self.app.store.hub.clear();
+    }
+}
+
+fn local_url(mut address: SocketAddr, tls: bool) -> Result<ServerAddress> {
+    if address.ip().is_unspecified() {
+        address.set_ip(std::net::Ipv4Addr::LOCALHOST.into());
+    }
+    let url = format!("{}://{address}", if tls { "https" } else { "http" });
+    url.parse().map_err(|error| Fault::unusable(format!("{url}: {error}")))
+}
+
+fn first_key(data: &DataDir<'_>) -> Result<MasterKey> {
+    if let Some(key) = data.read_key()? {
+        return Ok(key);
+    }
+    let key = MasterKey::generate();
+    data_dir::write_new(&data.key_file(), key.to_text().as_bytes())?;
+    Ok(key)
+}
+
+async fn current_key(data: &DataDir<'_>, store: &Store) -> Result<MasterKey> {
+    let wrong = |what: &str| {
+        Fault::unusable(format!(
+            "{} {what}; copy the data directory of the node that made the database, or put your saved key there",
+            data.key_file().display()
+        ))
+    };
+    let key = data
+        .read_key()?
+        .ok_or_else(|| wrong("is missing, and the database needs its master key"))?;
+    ensure(
+        key.check_value() == store.read().await?.key_check().await?,
+        wrong("is not the master key of this database"),
+    )?;
+    Ok(key)
+}
+
+/// The token given in the settings; else the one in the file; else the last one that was in the
+/// file; else a new one.
+async fn admin_token(config: &Config, store: &Store) -> Result<Digest> {
+    let digest = |token: &str| {
+        let token = token.trim();
+        let usable = !token.is_empty() && token.bytes().all(|c| c.is_ascii_graphic());
+        ensure(usable, Fault::unusable("the admin token must be one word of ASCII characters"))?;
+        if token.len() < 16 {
+            tracing::warn!(
+                "the admin token is short enough to guess; use 16 random characters or more"
+            );
+        }
+        Ok(Digest::of(token.as_bytes()))
+    };
+    if let Some(token) = &config.admin_token {
+        return digest(token.expose_secret());
+    }
+    let path = DataDir(&config.data).admin_token_file();
+    store
+        .write_server(async |tx| {
+            let token = match (data_dir::read_text(&path)?, tx.db.admin_token_digest().await?) {
+                (Some(token), _) => token,
+                (None, Some(known)) => return Ok(known),
+                (None, None) => {
+                    let token = Zeroizing::new(Token::generate().expose_hex() + "\n");
+                    data_dir::write_new(&path, token.as_bytes())?;
+                    token
+                }
+            };
+            let digest = digest(&token)?;
+            tx.db.set_admin_token_digest(digest).await?;
+            Ok(digest)
+        })
+        .await
+}
+
+async fn upkeep(app: Arc<App>) {
+    loop {
+        tokio::time::sleep(Duration::from_secs(2)).await;
+        app.store.hub.sweep();
+        app.metrics.upkeep();
+    }
+}

@@ -1,0 +1,148 @@
+use kith_protocol::commands::Cancellation;
+use kith_protocol::data::Side;
+use kith_protocol::{AttemptId, DateTime, UserId};
+
+use super::sql::{FromSql, Row};
+use super::{Db, InvitationId, OrgId};
+use crate::error::Result;
+
+/// How many attempts of one conduit are remembered, so that restarting cannot fill the disk.
+const KEPT: i64 = 32;
+
+pub(crate) struct Attempt {
+    pub(crate) id: AttemptId,
+    pub(crate) invitation: InvitationId,
+    pub(crate) greeter: UserId,
+    pub(crate) number: i64,
+    pub(crate) claimer_joined_on: Option<DateTime>,
+    pub(crate) greeter_joined_on: Option<DateTime>,
+    pub(crate) cancellation: Option<Cancellation>,
+    pub(crate) encrypted_steps: Option<Vec<u8>>,
+}
+
+impl Attempt {
+    pub(crate) fn joined_on(&mut self, side: Side) -> &mut Option<DateTime> {
+        match side {
+            Side::Claimer => &mut self.claimer_joined_on,
+            Side::Greeter => &mut self.greeter_joined_on,
+        }
+    }
+}
+
+macro_rules! select {
+    ($rest:literal) => {
+        concat!(
+            "SELECT id, invitation, greeter, number, claimer_joined_on, greeter_joined_on,
+                    cancelled_by, cancelled_on, cancel_reason, steps
+             FROM attempts WHERE org = $1 AND ",
+            $rest
+        )
+    };
+}
+
+impl FromSql for Attempt {
+    fn from_sql(row: &mut Row) -> Result<Self> {
+        Ok(Self {
+            id: row.next()?,
+            invitation: row.next()?,
+            greeter: row.next()?,
+            number: row.next()?,
+            claimer_joined_on: row.next()?,
+            greeter_joined_on: row.next()?,
+            cancellation: match (row.next()?, row.next()?, row.next()?) {
+                (Some(origin), Some(timestamp), Some(reason)) => {
+                    Some(Cancellation { origin, timestamp, reason })
+                }
+                _ => None,
+            },
+            encrypted_steps: row.next()?,
+        })
+    }
+}
+
+impl Db {
+    pub(crate) async fn attempt(&mut self, org: OrgId, id: AttemptId) -> Result<Option<Attempt>> {
+        self.optional(select!("id = $2"), &[&org, &id], Row::next).await
+    }
+
+    pub(crate) async fn last_attempt(
+        &mut self,
+        org: OrgId,
+        invitation: InvitationId,
+        greeter: UserId,
+    ) -> Result<Option<Attempt>> {
+        let sql = select!("invitation = $2 AND greeter = $3 ORDER BY number DESC LIMIT 1");
+        self.optional(sql, &[&org, &invitation, &greeter], Row::next).await
+    }
+
+    /// When each greeter last joined an attempt of the invitation.
+    pub(crate) async fn last_greetings(
+        &mut self,
+        org: OrgId,
+        invitation: InvitationId,
+    ) -> Result<Vec<(UserId, Option<DateTime>)>> {
+        let sql = "SELECT greeter, MAX(greeter_joined_on) FROM attempts
+                   WHERE org = $1 AND invitation = $2 GROUP BY greeter";
+        self.all(sql, &[&org, &invitation], |row| Ok((row.next()?, row.next()?))).await
+    }
+
+    pub(crate) async fn save_attempt(&mut self, org: OrgId, attempt: &Attempt) -> Result<()> {
+        let Attempt {
+            id, invitation, greeter, number, claimer_joined_on, greeter_joined_on, ..
+        } = attempt;
+        let cancellation = attempt.cancellation.as_ref();
+        let (by, on, reason) = (
+            cancellation.map(|c| c.origin),
+            cancellation.map(|c| c.timestamp),
+            cancellation.map(|c| c.reason),
+        );
+        let sql = "INSERT INTO attempts (org, id, invitation, greeter, number, claimer_joined_on,
+                       greeter_joined_on, cancelled_by, cancelled_on, cancel_reason, steps)
+                   VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)
+                   ON CONFLICT (org, id) DO UPDATE SET claimer_joined_on = $6, greeter_joined_on = $7,
+                       cancelled_by = $8, cancelled_on = $9, cancel_reason = $10, steps = $11";
+        let steps = &attempt.encrypted_steps;
+        self.execute(
+            sql,
+            &[
+                &org,
+                id,
+                invitation,
+                greeter,
+                number,
+                claimer_joined_on,
+                greeter_joined_on,
+                &by,
+                &on,
+                &reason,
+                steps,
+            ],
+        )
+        .await
+        .map(drop)
+    }
+
+    pub(crate) async fn forget_old_attempts(&mut self, org: OrgId, newest: &Attempt) -> Result<()> {
+        let sql = "DELETE FROM attempts WHERE org = $1 AND invitation = $2 AND greeter = $3 AND number <= $4";
+        self.execute(sql, &[&org, &newest.invitation, &newest.greeter, &(newest.number - KEPT)])
+            .await
+            .map(drop)
+    }
+
+    /// Erases the steps of an invitation's attempts, and says which had any.
+    pub(crate) async fn erase_steps(
+        &mut self,
+        org: OrgId,
+        invitation: InvitationId,
+    ) -> Result<Vec<AttemptId>> {
+        let sql =
+            "SELECT id FROM attempts WHERE org = $1 AND invitation = $2 AND steps IS NOT NULL";
+        let erased = self.all(sql, &[&org, &invitation], Row::next).await?;
+        self.execute(
+            "UPDATE attempts SET steps = NULL WHERE org = $1 AND invitation = $2",
+            &[&org, &invitation],
+        )
+        .await?;
+        Ok(erased)
+    }
+}

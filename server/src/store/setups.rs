@@ -1,0 +1,172 @@
+//! Setups, their shares, and the certificates of the `shamir_recovery` topic.
+
+use kith_protocol::crypto::Digest;
+use kith_protocol::data::{BriefCertificate, RecoveryCertificate};
+use kith_protocol::{Count, DateTime, Signed, UserId};
+
+use super::sql::Row;
+use super::users::user_columns;
+use super::{Db, OrgId, User};
+use crate::error::Result;
+
+pub(crate) struct Setup {
+    /// The brief's timestamp.
+    pub(crate) id: DateTime,
+    pub(crate) owner: UserId,
+    pub(crate) threshold: Count,
+    pub(crate) deleted: bool,
+    /// Each recipient as they stand now, with their weight.
+    pub(crate) recipients: Vec<(User, Count)>,
+}
+
+impl Setup {
+    pub(crate) fn recipient_ids(&self) -> impl Iterator<Item = UserId> {
+        self.recipients.iter().map(|(user, _)| user.id)
+    }
+}
+
+pub(crate) struct NewSetup<'a> {
+    pub(crate) brief: &'a BriefCertificate,
+    pub(crate) signed_brief: &'a [u8],
+    /// Recipient, weight and share certificate.
+    pub(crate) shares: Vec<(UserId, Count, &'a [u8])>,
+    pub(crate) reveal_token: Digest,
+    pub(crate) encrypted_data: Vec<u8>,
+}
+
+/// One row for each recipient, the rows of a setup together.
+macro_rules! select {
+    ($condition:literal) => {
+        concat!(
+            "SELECT s.id, s.owner, s.threshold, s.deleted_on, r.weight, ",
+            user_columns!(),
+            " FROM setups s
+              JOIN shares r ON r.org = s.org AND r.setup = s.id
+              JOIN users u ON u.org = r.org AND u.id = r.recipient
+              WHERE s.org = $1 AND ",
+            $condition,
+            " ORDER BY s.id"
+        )
+    };
+}
+
+impl Db {
+    async fn select_setups(
+        &mut self,
+        sql: &'static str,
+        params: super::sql::Params<'_>,
+    ) -> Result<Vec<Setup>> {
+        let read = |row: &mut Row| {
+            let (id, owner, threshold) = (row.next()?, row.next()?, row.next()?);
+            let deleted = row.next::<Option<DateTime>>()?.is_some();
+            let (weight, user) = (row.next()?, row.next()?);
+            Ok(Setup { id, owner, threshold, deleted, recipients: vec![(user, weight)] })
+        };
+        let mut setups = self.all(sql, params, read).await?;
+        setups.dedup_by(|next, kept| {
+            let same = next.id == kept.id;
+            if same {
+                kept.recipients.append(&mut next.recipients);
+            }
+            same
+        });
+        Ok(setups)
+    }
+
+    pub(crate) async fn setup(&mut self, org: OrgId, id: DateTime) -> Result<Option<Setup>> {
+        Ok(self.select_setups(select!("s.id = $2"), &[&org, &id]).await?.pop())
+    }
+
+    pub(crate) async fn live_setup(&mut self, org: OrgId, owner: UserId) -> Result<Option<Setup>> {
+        Ok(self
+            .select_setups(select!("s.owner = $2 AND s.deleted_on IS NULL"), &[&org, &owner])
+            .await?
+            .pop())
+    }
+
+    pub(crate) async fn is_recipient(
+        &mut self,
+        org: OrgId,
+        setup: DateTime,
+        user: UserId,
+    ) -> Result<bool> {
+        let sql = "SELECT COUNT(*) FROM shares WHERE org = $1 AND setup = $2 AND recipient = $3";
+        self.one(sql, &[&org, &setup, &user], Row::next).await
+    }
+
+    pub(crate) async fn insert_setup(&mut self, org: OrgId, new: &NewSetup<'_>) -> Result<()> {
+        let BriefCertificate { timestamp, user_id, threshold, .. } = new.brief;
+        let sql = "INSERT INTO setups (org, id, owner, threshold, brief, reveal_token_digest, ciphered_data)
+                   VALUES ($1, $2, $3, $4, $5, $6, $7)";
+        self.execute(
+            sql,
+            &[
+                &org,
+                timestamp,
+                user_id,
+                threshold,
+                &new.signed_brief,
+                &new.reveal_token,
+                &new.encrypted_data,
+            ],
+        )
+        .await?;
+        for (recipient, weight, certificate) in &new.shares {
+            let sql = "INSERT INTO shares (org, setup, recipient, weight, certificate) VALUES ($1, $2, $3, $4, $5)";
+            self.execute(sql, &[&org, timestamp, recipient, weight, certificate]).await?;
+        }
+        Ok(())
+    }
+
+    /// Ends a setup and erases its secrets. Its certificates stay, as history.
+    pub(crate) async fn delete_setup(
+        &mut self,
+        org: OrgId,
+        id: DateTime,
+        on: DateTime,
+        deletion: &[u8],
+    ) -> Result<()> {
+        let sql = "UPDATE setups
+                   SET deleted_on = $3, deletion = $4, reveal_token_digest = NULL, ciphered_data = NULL
+                   WHERE org = $1 AND id = $2";
+        self.execute(sql, &[&org, &id, &on, &deletion]).await.map(drop)
+    }
+
+    /// A live setup's reveal token digest and encrypted data.
+    pub(crate) async fn setup_secrets(
+        &mut self,
+        org: OrgId,
+        id: DateTime,
+    ) -> Result<(Digest, Vec<u8>)> {
+        let sql =
+            "SELECT reveal_token_digest, ciphered_data FROM setups WHERE org = $1 AND id = $2";
+        self.one(sql, &[&org, &id], |row| Ok((row.next()?, row.next()?))).await
+    }
+
+    /// What `user` may see of the topic, in order: a brief comes before its share.
+    pub(crate) async fn recovery_certificates(
+        &mut self,
+        org: OrgId,
+        user: UserId,
+        (after, until): (DateTime, DateTime),
+    ) -> Result<Vec<Signed<RecoveryCertificate>>> {
+        let sql = "SELECT s.id, s.brief, NULL, s.deleted_on, s.deletion FROM setups s
+                   WHERE s.org = $1 AND s.owner = $2 AND COALESCE(s.deleted_on, s.id) > $3
+                   UNION ALL
+                   SELECT s.id, s.brief, r.certificate, s.deleted_on, s.deletion
+                   FROM shares r JOIN setups s ON s.org = r.org AND s.id = r.setup
+                   WHERE r.org = $1 AND r.recipient = $2 AND COALESCE(s.deleted_on, s.id) > $3";
+        type Dated = (Option<DateTime>, Option<Vec<u8>>);
+        let read = |row: &mut Row| -> Result<[Dated; 3]> {
+            let created_on = row.next()?;
+            Ok([(created_on, row.next()?), (created_on, row.next()?), (row.next()?, row.next()?)])
+        };
+        let all = self.all(sql, &[&org, &user, &after], read).await?.into_iter().flatten();
+        let mut wanted: Vec<_> = all
+            .filter_map(|(time, certificate)| time.zip(certificate))
+            .filter(|&(time, _)| after < time && time <= until)
+            .collect();
+        wanted.sort_by_key(|&(time, _)| time);
+        Ok(wanted.into_iter().map(|(_, certificate)| certificate.into()).collect())
+    }
+}

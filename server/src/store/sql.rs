@@ -1,0 +1,258 @@
+//! The thin layer that lets one query run on either database. Every cell is an integer, bytes or
+//! text, which both have; sqlx's own `Any` driver lacks too much.
+
+use kith_protocol::commands::{CancelReason, InvitationStatus};
+use kith_protocol::crypto::Digest;
+use kith_protocol::data::{DevicePurpose, Profile, Side};
+use kith_protocol::{AttemptId, Count, DateTime, DeviceId, Email, OrganizationId, UserId};
+use sqlx::pool::PoolConnection;
+use sqlx::postgres::PgRow;
+use sqlx::sqlite::SqliteRow;
+use sqlx::{Executor, Postgres, Row as _, SqlSafeStr, SqlStr, Sqlite};
+
+use crate::error::{Fault, Result};
+
+/// A connection to either database.
+pub(crate) struct Db {
+    connection: Connection,
+    /// How many statements have changed a row.
+    pub(super) writes: u64,
+    /// Set while a PostgreSQL transaction is open, so that one cut short is never reused.
+    pub(super) in_transaction: bool,
+}
+
+enum Connection {
+    Sqlite(PoolConnection<Sqlite>),
+    Postgres(PoolConnection<Postgres>),
+}
+
+impl Drop for Db {
+    fn drop(&mut self) {
+        match &mut self.connection {
+            Connection::Sqlite(connection) if self.in_transaction => connection.close_on_drop(),
+            Connection::Postgres(connection) if self.in_transaction => connection.close_on_drop(),
+            _ => {}
+        }
+    }
+}
+
+pub(super) type Params<'a> = &'a [&'a (dyn ToSql + Sync)];
+
+macro_rules! bound {
+    ($sql:expr, $params:expr) => {
+        $params.iter().fold(sqlx::query($sql), |query, param| match param.to_sql() {
+            Value::Integer(value) => query.bind(value),
+            Value::Bytes(value) => query.bind(value),
+            Value::Text(value) => query.bind(value),
+        })
+    };
+}
+
+/// SQLite takes a parameter that was not given for NULL, so they are counted here.
+fn counted(sql: impl SqlSafeStr, params: Params<'_>) -> SqlStr {
+    let sql = sql.into_sql_str();
+    let number = |rest: &str| rest.split(|c: char| !c.is_ascii_digit()).next()?.parse().ok();
+    debug_assert_eq!(sql.as_str().split('$').filter_map(number).max().unwrap_or(0), params.len());
+    sql
+}
+
+impl Db {
+    pub(super) fn sqlite(connection: PoolConnection<Sqlite>) -> Self {
+        Self { connection: Connection::Sqlite(connection), writes: 0, in_transaction: false }
+    }
+
+    pub(super) fn postgres(connection: PoolConnection<Postgres>) -> Self {
+        Self { connection: Connection::Postgres(connection), writes: 0, in_transaction: false }
+    }
+
+    pub(super) fn is_postgres(&self) -> bool {
+        matches!(self.connection, Connection::Postgres(_))
+    }
+
+    /// Runs statements that take no parameters.
+    pub(super) async fn script(&mut self, sql: impl SqlSafeStr) -> Result<()> {
+        match &mut self.connection {
+            Connection::Sqlite(db) => db.execute(sql.into_sql_str()).await?.rows_affected(),
+            Connection::Postgres(db) => db.execute(sql.into_sql_str()).await?.rows_affected(),
+        };
+        Ok(())
+    }
+
+    /// Runs a statement that writes, and says how many rows it changed.
+    pub(super) async fn execute(
+        &mut self,
+        sql: impl SqlSafeStr,
+        params: Params<'_>,
+    ) -> Result<u64> {
+        let sql = counted(sql, params);
+        // Counted beforehand: a statement that fails may have ended the transaction.
+        self.writes += 1;
+        let changed = match &mut self.connection {
+            Connection::Sqlite(db) => bound!(sql, params).execute(&mut **db).await?.rows_affected(),
+            Connection::Postgres(db) => {
+                bound!(sql, params).execute(&mut **db).await?.rows_affected()
+            }
+        };
+        self.writes -= u64::from(changed == 0);
+        Ok(changed)
+    }
+
+    pub(super) async fn all<T>(
+        &mut self,
+        sql: impl SqlSafeStr,
+        params: Params<'_>,
+        read: impl Fn(&mut Row) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        let sql = counted(sql, params);
+        let rows: Vec<_> = match &mut self.connection {
+            Connection::Sqlite(db) => bound!(sql, params)
+                .fetch_all(&mut **db)
+                .await?
+                .into_iter()
+                .map(Cells::Sqlite)
+                .collect(),
+            Connection::Postgres(db) => bound!(sql, params)
+                .fetch_all(&mut **db)
+                .await?
+                .into_iter()
+                .map(Cells::Postgres)
+                .collect(),
+        };
+        rows.into_iter().map(|cells| read(&mut Row { cells, next: 0 })).collect()
+    }
+
+    /// For a query that gives at most one row.
+    pub(super) async fn optional<T>(
+        &mut self,
+        sql: impl SqlSafeStr,
+        params: Params<'_>,
+        read: impl Fn(&mut Row) -> Result<T>,
+    ) -> Result<Option<T>> {
+        Ok(self.all(sql, params, read).await?.pop())
+    }
+
+    /// For a query that gives exactly one row.
+    pub(super) async fn one<T>(
+        &mut self,
+        sql: impl SqlSafeStr,
+        params: Params<'_>,
+        read: impl Fn(&mut Row) -> Result<T>,
+    ) -> Result<T> {
+        self.optional(sql, params, read).await?.ok_or(Fault::Damaged("a row is missing"))
+    }
+}
+
+/// A row, read from left to right.
+pub(super) struct Row {
+    cells: Cells,
+    next: usize,
+}
+
+enum Cells {
+    Sqlite(SqliteRow),
+    Postgres(PgRow),
+}
+
+impl Row {
+    pub(super) fn next<T: FromSql>(&mut self) -> Result<T> {
+        T::from_sql(self)
+    }
+
+    fn raw<'r, T>(&'r mut self) -> Result<Option<T>>
+    where
+        T: sqlx::Decode<'r, Sqlite> + sqlx::Type<Sqlite>,
+        T: sqlx::Decode<'r, Postgres> + sqlx::Type<Postgres>,
+    {
+        self.next += 1;
+        Ok(match &self.cells {
+            Cells::Sqlite(row) => row.try_get(self.next - 1)?,
+            Cells::Postgres(row) => row.try_get(self.next - 1)?,
+        })
+    }
+}
+
+/// A parameter. NULL has a type, because PostgreSQL wants one.
+#[derive(Clone, Copy)]
+pub(super) enum Value<'a> {
+    Integer(Option<i64>),
+    Bytes(Option<&'a [u8]>),
+    Text(Option<&'a str>),
+}
+
+pub(super) trait ToSql {
+    fn to_sql(&self) -> Value<'_>;
+}
+
+pub(super) trait FromSql: Sized {
+    fn from_sql(row: &mut Row) -> Result<Self>;
+}
+
+impl ToSql for Value<'_> {
+    fn to_sql(&self) -> Value<'_> {
+        *self
+    }
+}
+
+impl ToSql for &[u8] {
+    fn to_sql(&self) -> Value<'_> {
+        Value::Bytes(Some(self))
+    }
+}
+
+impl ToSql for &str {
+    fn to_sql(&self) -> Value<'_> {
+        Value::Text(Some(self))
+    }
+}
+
+/// Says how types, and their `Option`s, go into one kind of cell and come back.
+macro_rules! cells {
+    ($kind:ident as $raw:ty: $($($type:ty),+ => $write:expr, $read:expr;)+) => {$($(
+        impl ToSql for $type {
+            fn to_sql(&self) -> Value<'_> {
+                let write: fn(&$type) -> $raw = $write;
+                Value::$kind(Some(write(self)))
+            }
+        }
+
+        impl ToSql for Option<$type> {
+            fn to_sql(&self) -> Value<'_> {
+                self.as_ref().map_or(Value::$kind(None), ToSql::to_sql)
+            }
+        }
+
+        impl FromSql for Option<$type> {
+            fn from_sql(row: &mut Row) -> Result<Self> {
+                let read: fn($raw) -> Option<$type> = $read;
+                let damaged = Fault::Damaged(concat!("a cell is no ", stringify!($type)));
+                row.raw::<$raw>()?.map(|raw| read(raw).ok_or(damaged)).transpose()
+            }
+        }
+
+        impl FromSql for $type {
+            fn from_sql(row: &mut Row) -> Result<Self> {
+                row.next::<Option<$type>>()?.ok_or(Fault::Damaged("a cell is empty"))
+            }
+        }
+    )+)+};
+}
+
+cells! { Integer as i64:
+    i64 => |value| *value, Some;
+    u64 => |value| i64::try_from(*value).unwrap_or(i64::MAX), |raw| raw.try_into().ok();
+    bool => |flag| i64::from(*flag), |raw| Some(raw != 0);
+    Count => |count| count.get().into(), |raw| Count::new(raw.try_into().ok()?);
+    DateTime => |time| time.micros(), |raw| Some(DateTime::from_micros(raw));
+}
+
+cells! { Bytes as &[u8]:
+    Vec<u8> => |bytes| bytes, |raw| Some(raw.to_vec());
+    [u8; 32] => |bytes| bytes, |raw| raw.try_into().ok();
+    Digest => |digest| digest.as_bytes(), |raw| <[u8; 32]>::try_from(raw).ok().map(Into::into);
+    UserId, DeviceId, AttemptId => |id| id.as_bytes(), |raw| <[u8; 16]>::try_from(raw).ok().map(Into::into);
+}
+
+cells! { Text as &str:
+    String, Email, OrganizationId, Profile, DevicePurpose, InvitationStatus, Side, CancelReason
+        => |text| text.as_str(), |raw| raw.parse().ok();
+}

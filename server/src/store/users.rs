@@ -1,0 +1,195 @@
+//! Users, their devices, and the certificates of the `common` topic.
+
+use kith_protocol::crypto::VerifyKey;
+use kith_protocol::data::{CommonCertificate, DeviceCertificate, Profile};
+use kith_protocol::{DateTime, DeviceId, Email, HumanHandle, Signed, UserId};
+
+use super::sql::{FromSql, Row, Value};
+use super::{Db, OrgId};
+use crate::error::{Fault, Result};
+
+#[derive(Clone)]
+pub(crate) struct User {
+    pub(crate) id: UserId,
+    pub(crate) handle: HumanHandle,
+    pub(crate) profile: Profile,
+    pub(crate) created_on: DateTime,
+    pub(crate) revoked_on: Option<DateTime>,
+    pub(crate) frozen: bool,
+}
+
+/// A device, with its user as they stand now.
+pub(crate) struct Device {
+    pub(crate) id: DeviceId,
+    pub(crate) verify_key: VerifyKey,
+    pub(crate) user: User,
+}
+
+/// The columns that make a [`User`], from the table `users u`.
+macro_rules! user_columns {
+    () => {
+        "u.id, u.email, u.label, u.profile, u.created_on, u.revoked_on, u.frozen"
+    };
+}
+pub(super) use user_columns;
+
+macro_rules! select {
+    ($rest:literal) => {
+        concat!("SELECT ", user_columns!(), " FROM users u WHERE u.org = $1 ", $rest)
+    };
+}
+
+impl FromSql for User {
+    fn from_sql(row: &mut Row) -> Result<Self> {
+        let (id, email, label) = (row.next()?, row.next()?, row.next::<Vec<u8>>()?);
+        let handle = HumanHandle::new(email, &String::from_utf8_lossy(&label));
+        Ok(Self {
+            id,
+            handle: handle.or(Err(Fault::Damaged("a user's name is invalid")))?,
+            profile: row.next()?,
+            created_on: row.next()?,
+            revoked_on: row.next()?,
+            frozen: row.next()?,
+        })
+    }
+}
+
+impl User {
+    pub(crate) fn is_admin(&self) -> bool {
+        self.profile == Profile::Admin
+    }
+
+    pub(crate) fn is_revoked(&self) -> bool {
+        self.revoked_on.is_some()
+    }
+}
+
+impl Db {
+    pub(crate) async fn user(&mut self, org: OrgId, id: UserId) -> Result<Option<User>> {
+        self.optional(select!("AND u.id = $2"), &[&org, &id], Row::next).await
+    }
+
+    /// A user whom another row names.
+    pub(crate) async fn known_user(&mut self, org: OrgId, id: UserId) -> Result<User> {
+        self.user(org, id).await?.ok_or(Fault::Damaged("a user is missing"))
+    }
+
+    pub(crate) async fn active_user_with(
+        &mut self,
+        org: OrgId,
+        email: &Email,
+    ) -> Result<Option<User>> {
+        self.optional(
+            select!("AND u.email = $2 AND u.revoked_on IS NULL"),
+            &[&org, email],
+            Row::next,
+        )
+        .await
+    }
+
+    /// Everyone, revoked or not, oldest first.
+    pub(crate) async fn users(&mut self, org: OrgId) -> Result<Vec<User>> {
+        self.all(select!("ORDER BY u.created_on"), &[&org], Row::next).await
+    }
+
+    pub(crate) async fn administrators(&mut self, org: OrgId) -> Result<Vec<User>> {
+        self.all(select!("AND u.profile = 'ADMIN' AND u.revoked_on IS NULL"), &[&org], Row::next)
+            .await
+    }
+
+    pub(crate) async fn frozen_users(&mut self, org: OrgId) -> Result<Vec<UserId>> {
+        let sql = "SELECT id FROM users WHERE org = $1 AND frozen = 1 AND revoked_on IS NULL";
+        self.all(sql, &[&org], Row::next).await
+    }
+
+    pub(crate) async fn count_active_users(&mut self, org: OrgId) -> Result<u64> {
+        self.one(
+            "SELECT COUNT(*) FROM users WHERE org = $1 AND revoked_on IS NULL",
+            &[&org],
+            Row::next,
+        )
+        .await
+    }
+
+    pub(crate) async fn insert_user(&mut self, org: OrgId, user: &User) -> Result<()> {
+        let User { id, handle, profile, created_on, .. } = user;
+        let sql = "INSERT INTO users (org, id, email, label, profile, created_on, frozen)
+                   VALUES ($1, $2, $3, $4, $5, $6, 0)";
+        self.execute(
+            sql,
+            &[&org, id, handle.email(), &handle.label().as_bytes(), profile, created_on],
+        )
+        .await
+        .map(drop)
+    }
+
+    pub(crate) async fn save_user(&mut self, org: OrgId, user: &User) -> Result<()> {
+        let sql = "UPDATE users SET profile = $3, revoked_on = $4, frozen = $5 WHERE org = $1 AND id = $2";
+        self.execute(sql, &[&org, &user.id, &user.profile, &user.revoked_on, &user.frozen])
+            .await
+            .map(drop)
+    }
+
+    pub(crate) async fn device(&mut self, org: OrgId, id: DeviceId) -> Result<Option<Device>> {
+        let sql = concat!(
+            "SELECT d.verify_key, ",
+            user_columns!(),
+            " FROM devices d JOIN users u ON u.org = d.org AND u.id = d.owner WHERE d.org = $1 AND d.id = $2"
+        );
+        self.optional(sql, &[&org, &id], |row| {
+            let verify_key = VerifyKey::from_bytes(&row.next()?)
+                .or(Err(Fault::Damaged("a device's key is invalid")))?;
+            Ok(Device { id, verify_key, user: row.next()? })
+        })
+        .await
+    }
+
+    pub(crate) async fn insert_device(
+        &mut self,
+        org: OrgId,
+        device: &DeviceCertificate,
+    ) -> Result<()> {
+        let DeviceCertificate {
+            device_id, user_id, verify_key, purpose, author, timestamp, ..
+        } = device;
+        let sql = "INSERT INTO devices (org, id, owner, verify_key, purpose, signed_by, created_on)
+                   VALUES ($1, $2, $3, $4, $5, $6, $7)";
+        self.execute(
+            sql,
+            &[&org, device_id, user_id, verify_key.as_bytes(), purpose, author, timestamp],
+        )
+        .await
+        .map(drop)
+    }
+
+    /// Appends a certificate, after any that has the same timestamp.
+    pub(crate) async fn append_common(
+        &mut self,
+        org: OrgId,
+        timestamp: DateTime,
+        certificate: &[u8],
+        redacted: Option<&[u8]>,
+    ) -> Result<()> {
+        let sql = "INSERT INTO common_certificates (org, signed_on, place, certificate, redacted)
+                   SELECT $1, $2, COUNT(*), $3, $4 FROM common_certificates WHERE org = $1 AND signed_on = $2";
+        self.execute(sql, &[&org, &timestamp, &certificate, &Value::Bytes(redacted)])
+            .await
+            .map(drop)
+    }
+
+    pub(crate) async fn common_certificates(
+        &mut self,
+        org: OrgId,
+        (after, until): (DateTime, DateTime),
+        redacted: bool,
+    ) -> Result<Vec<Signed<CommonCertificate>>> {
+        let sql =
+            "SELECT CASE WHEN $4 = 1 AND redacted IS NOT NULL THEN redacted ELSE certificate END
+                   FROM common_certificates WHERE org = $1 AND signed_on > $2 AND signed_on <= $3
+                   ORDER BY signed_on, place";
+        self.all(sql, &[&org, &after, &until, &redacted], |row| {
+            row.next::<Vec<u8>>().map(Signed::from)
+        })
+        .await
+    }
+}

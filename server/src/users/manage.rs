@@ -1,0 +1,120 @@
+//! Changing what a user may do: their profile, revocation, and freezing.
+
+use kith_protocol::commands::{
+    ListFrozenUsers, ListFrozenUsersReply, OutOfBallpark, UserRevoke, UserRevokeReply, UserUpdate,
+    UserUpdateReply,
+};
+use serde_json::json;
+
+use super::announce;
+use crate::access::Caller;
+use crate::app::App;
+use crate::audit::Actor;
+use crate::error::{Outcome, Result, ensure};
+use crate::hub::Signal;
+use crate::invitations;
+use crate::store::{Tx, User};
+
+/// Stores a user's new standing, and does all that follows from it.
+async fn apply(tx: &mut Tx<'_>, user: &User) -> Result<()> {
+    tx.db.save_user(tx.org.id, user).await?;
+    tx.access_changed();
+    tx.signal(Signal::Recheck { user: Some(user.id) });
+    Ok(())
+}
+
+pub(crate) async fn update(
+    app: &App,
+    caller: &Caller,
+    request: UserUpdate,
+) -> Outcome<UserUpdateReply> {
+    use UserUpdateReply as Reply;
+    let signed = &request.user_update_certificate;
+    let update = caller.device.signed(signed);
+    app.write(caller, async |tx, author| {
+        ensure(author.user.is_admin(), Reply::AuthorNotAllowed)?;
+        let update = update.ok_or(Reply::InvalidCertificate)?;
+        OutOfBallpark::check(update.timestamp, tx.now).map_err(Reply::OutOfBallpark)?;
+        ensure(update.user_id != author.user.id, Reply::InvalidCertificate)?;
+        let user = tx.db.user(tx.org.id, update.user_id).await?.ok_or(Reply::UserNotFound)?;
+        ensure(!user.is_revoked(), Reply::UserRevoked)?;
+        ensure(user.profile != update.new_profile, Reply::NoChanges)?;
+        tx.org
+            .check_profile(update.new_profile)
+            .map_err(|reason| Reply::OutsiderNotAllowed { reason })?;
+        tx.org.check_next_common(update.timestamp).map_err(Reply::TooEarly)?;
+
+        let user = User { profile: update.new_profile, ..user };
+        tx.db.append_common(tx.org.id, update.timestamp, signed.as_bytes(), None).await?;
+        announce(tx, update.timestamp);
+        let detail =
+            json!({ "user": user.handle.email().as_str(), "profile": user.profile.as_str() });
+        tx.record(author.actor().did("user.update", detail)).await?;
+        apply(tx, &user).await?;
+        Ok(Reply::Ok)
+    })
+    .await
+}
+
+pub(crate) async fn revoke(
+    app: &App,
+    caller: &Caller,
+    request: UserRevoke,
+) -> Outcome<UserRevokeReply> {
+    use UserRevokeReply as Reply;
+    let signed = &request.revoked_user_certificate;
+    let revocation = caller.device.signed(signed);
+    app.write(caller, async |tx, author| {
+        ensure(author.user.is_admin(), Reply::AuthorNotAllowed)?;
+        let revocation = revocation.ok_or(Reply::InvalidCertificate)?;
+        OutOfBallpark::check(revocation.timestamp, tx.now).map_err(Reply::OutOfBallpark)?;
+        ensure(revocation.user_id != author.user.id, Reply::InvalidCertificate)?;
+        let user = tx.db.user(tx.org.id, revocation.user_id).await?.ok_or(Reply::UserNotFound)?;
+        if let Some(last_common_certificate_timestamp) = user.revoked_on {
+            return Ok(Reply::AlreadyRevoked { last_common_certificate_timestamp });
+        }
+        // Dated before a setup that names this user, it would make clients reject that setup.
+        tx.org.check_newest(revocation.timestamp).map_err(Reply::TooEarly)?;
+
+        let user = User { revoked_on: Some(revocation.timestamp), ..user };
+        tx.db.append_common(tx.org.id, revocation.timestamp, signed.as_bytes(), None).await?;
+        announce(tx, revocation.timestamp);
+        tx.record(
+            author.actor().did("user.revoke", json!({ "user": user.handle.email().as_str() })),
+        )
+        .await?;
+        apply(tx, &user).await?;
+        if let Some(setup) = tx.db.live_setup(tx.org.id, user.id).await?
+            && let Some(invitation) = invitations::cancel_for(tx, &setup, author.actor()).await?
+        {
+            invitations::announce(tx, &invitation).await?;
+        }
+        Ok(Reply::Ok)
+    })
+    .await
+}
+
+/// Freezing needs no certificate, and can be undone.
+pub(crate) async fn freeze(
+    tx: &mut Tx<'_>,
+    by: Actor<'_>,
+    user: User,
+    frozen: bool,
+) -> Result<User> {
+    let user = User { frozen, ..user };
+    let action = if frozen { "user.freeze" } else { "user.unfreeze" };
+    tx.record(by.did(action, json!({ "user": user.handle.email().as_str() }))).await?;
+    apply(tx, &user).await?;
+    Ok(user)
+}
+
+pub(crate) async fn list_frozen(
+    app: &App,
+    caller: &Caller,
+    _: ListFrozenUsers,
+) -> Outcome<ListFrozenUsersReply> {
+    ensure(caller.device.user.is_admin(), ListFrozenUsersReply::AuthorNotAllowed)?;
+    Ok(ListFrozenUsersReply::Ok {
+        frozen_users: app.store.read().await?.frozen_users(caller.org.id).await?,
+    })
+}
