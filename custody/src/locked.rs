@@ -57,3 +57,16 @@ impl Drop for Locked {
         unsafe { memsec::munlock(self.as_mut_ptr(), self.len()) };
     }
 }
+
+/// Keeps this process's memory out of core dumps and, on Linux, away from the same user's debuggers.
+pub fn forbid_core_dumps() {
+    use rustix::process::{Resource, Rlimit, setrlimit};
+    let outcome = setrlimit(Resource::Core, Rlimit { current: Some(0), maximum: Some(0) });
+    #[cfg(target_os = "linux")]
+    let outcome = outcome.and(rustix::process::set_dumpable_behavior(
+        rustix::process::DumpableBehavior::NotDumpable,
+    ));
+    if let Err(error) = outcome {
+        tracing::warn!("cannot turn core dumps off: {error}");
+    }
+}

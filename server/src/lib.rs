@@ -37,4 +37,5 @@ mod vault;
 
 pub use config::{Clock, Config};
 pub use error::Error;
+pub use kith_custody::forbid_core_dumps;
 pub use server::Server;

@@ -1,0 +1,63 @@
+//! `kith claim`.
+
+mod meetings;
+mod recover;
+
+use anyhow::Result;
+use clap::Args;
+use kith_protocol::address::Link;
+use kith_protocol::commands::InvitationInfo;
+use meetings::Meetings;
+
+use super::org;
+use crate::failure::interruptible;
+use crate::person::{Label, Person};
+use crate::terminal::{note, say};
+
+#[derive(Args)]
+pub(crate) struct Claim {
+    /// The invitation's link, in quotes
+    link: String,
+    /// Your name, if you are joining
+    #[arg(long)]
+    name: Option<String>,
+    #[command(flatten)]
+    label: Label,
+    #[command(flatten)]
+    person: Person,
+}
+
+impl Claim {
+    pub(super) async fn run(self) -> Result<()> {
+        let mut link: Link = self.link.parse()?;
+        link.server = self.person.network.server.clone().unwrap_or(link.server);
+        let claim = kith_client_core::Claim::open(&link, &self.person.options()?).await?;
+        let handle = match claim.info() {
+            InvitationInfo::Recovery { .. } => return recover::run(&self, &claim).await,
+            InvitationInfo::Device { claimer_human_handle, .. } => {
+                note(format!("This adds a device for {claimer_human_handle}."));
+                None
+            }
+            InvitationInfo::User { claimer_email, .. } => {
+                note(format!("You are joining {} as {claimer_email}.", link.organization));
+                Some(org::handle(Some(claimer_email.clone()), self.name.clone()).await?)
+            }
+        };
+        let (protection, label) = (self.person.new_protection().await?, self.label.get()?);
+        let mut meetings = Meetings::with(&claim, claim.greeters().iter().map(|(id, _)| *id));
+        let enrol = meetings.next(async |greeter| match handle.clone() {
+            Some(handle) => greeter.enrol_user(handle, label.clone()).await,
+            None => greeter.enrol_device(label.clone()).await,
+        });
+        let (_, device) = interruptible(enrol, claim.leave()).await?;
+        self.person.save(&device, &protection)?;
+        say(format!(
+            "You are {} in {}, on {}.",
+            device.human_handle, device.organization_id, device.device_label
+        ));
+        if handle.is_some() {
+            note("Next, protect this account: kith recovery setup --help");
+        }
+        Ok(())
+    }
+}

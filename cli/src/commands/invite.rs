@@ -1,0 +1,185 @@
+//! `kith invite`.
+
+use anyhow::Result;
+use clap::{Args, Subcommand};
+use kith_client_core::{Client, Ledger, SentInvitation};
+use kith_protocol::address::{Action, Link};
+use kith_protocol::commands::{EmailSent, Invitation, InvitationStatus};
+use kith_protocol::{Email, Token};
+use serde_json::json;
+
+use crate::failure::bad_input;
+use crate::listing::{Format, say_json};
+use crate::person::Person;
+use crate::terminal::{note, say, warn};
+
+#[derive(Subcommand)]
+pub(crate) enum Invite {
+    /// Invite a person to join (administrators only)
+    #[command(after_help = "Example:\n  kith invite user bob@example.com")]
+    User {
+        email: Email,
+        #[command(flatten)]
+        delivery: Delivery,
+    },
+    /// Invite a further device of your own
+    #[command(after_help = "Example:\n  kith invite device")]
+    Device(Delivery),
+    /// Invite somebody whose shares you hold to recover their account
+    #[command(after_help = "Example:\n  kith invite recovery alice@example.com")]
+    Recovery {
+        email: String,
+        #[command(flatten)]
+        delivery: Delivery,
+    },
+    /// List the invitations that you can greet
+    #[command(after_help = "Example:\n  kith invite list --all")]
+    List {
+        /// Include those that have ended
+        #[arg(long)]
+        all: bool,
+        #[command(flatten)]
+        format: Format,
+    },
+    /// Withdraw an invitation
+    #[command(after_help = "Example:\n  kith invite cancel bob@example.com")]
+    Cancel {
+        /// Its token or link, or the email of the person invited
+        invitation: String,
+    },
+}
+
+#[derive(Args)]
+pub(crate) struct Delivery {
+    /// Have the server mail the link too
+    #[arg(long)]
+    send_email: bool,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+impl Delivery {
+    fn show(&self, sent: &SentInvitation) {
+        let link = sent.link.to_parsec_url();
+        if self.json {
+            let email_sent = self.send_email.then_some(sent.email_sent.as_str());
+            say_json(
+                &json!({ "token": sent.token.expose_hex(), "link": link, "web_link": sent.link.to_http_url(), "email_sent": email_sent }),
+            );
+            return;
+        }
+        say(&link);
+        match sent.email_sent {
+            EmailSent::Success if self.send_email => note("The link has been mailed."),
+            EmailSent::Success => {}
+            EmailSent::RecipientRefused => {
+                warn("The mail server refused that address. Pass the link on yourself.")
+            }
+            EmailSent::ServerUnavailable => {
+                warn("The server could not send mail. Pass the link on yourself.")
+            }
+        }
+        note(format!("On the new device, run:\n  kith claim '{link}'\nHere, run:\n  kith greet"));
+    }
+}
+
+/// The email of the person invited.
+pub(super) fn claimer(invitation: &Invitation, ledger: &Ledger) -> Result<String> {
+    Ok(match invitation {
+        Invitation::User { claimer_email, .. } => claimer_email.to_string(),
+        Invitation::Device { .. } => ledger.me()?.address(),
+        Invitation::Recovery { claimer_user_id, .. } => ledger.user(*claimer_user_id)?.address(),
+    })
+}
+
+fn kind(invitation: &Invitation) -> &'static str {
+    match invitation {
+        Invitation::User { .. } => "user",
+        Invitation::Device { .. } => "device",
+        Invitation::Recovery { .. } => "recovery",
+    }
+}
+
+/// The invitation that a token, a link or an email names; with no name, the only pending one.
+pub(super) async fn choose(client: &Client, name: Option<&str>) -> Result<Token> {
+    let name = name.map(str::trim);
+    let parsed =
+        name.map(|name| (name.parse::<Token>(), name.parse::<Link>().map(|link| link.action)));
+    if let Some((Ok(token), _) | (_, Ok(Action::Claim(_, token)))) = parsed {
+        return Ok(token);
+    }
+    let (invitations, ledger) = (client.invitations().await?, client.sync().await?);
+    let mut pending = Vec::new();
+    for invitation in invitations.iter().filter(|one| one.status() == InvitationStatus::Pending) {
+        pending.push((claimer(invitation, &ledger)?, invitation));
+    }
+    if let Some(name) = name {
+        let exact = pending.iter().any(|(email, _)| email == name);
+        pending.retain(
+            |(email, _)| if exact { email == name } else { email.eq_ignore_ascii_case(name) },
+        );
+    }
+    match &pending[..] {
+        [(_, only)] => Ok(only.token().clone()),
+        [] => Err(bad_input(
+            "No such invitation is pending. See `kith invite list`, or make one with `kith invite`.",
+        )),
+        several => {
+            let line = |(email, one): &(String, &Invitation)| {
+                format!("\n  {}  {} ({})", one.token().expose_hex(), email, kind(one))
+            };
+            let lines: String = several.iter().map(line).collect();
+            Err(bad_input(format!(
+                "Several invitations are pending. Name one by its token or email:{lines}"
+            )))
+        }
+    }
+}
+
+impl Invite {
+    pub(super) async fn run(self, person: &Person) -> Result<()> {
+        let client = person.connect().await?;
+        match self {
+            Self::User { email, delivery } => {
+                delivery.show(&client.invite_user(email, delivery.send_email).await?)
+            }
+            Self::Device(delivery) => {
+                delivery.show(&client.invite_device(delivery.send_email).await?)
+            }
+            Self::Recovery { email, delivery } => {
+                let owner = client.sync().await?.find(&email)?.id;
+                delivery.show(&client.invite_recovery(owner, delivery.send_email).await?);
+            }
+            Self::List { all, format } => list(&client, all, format).await?,
+            Self::Cancel { invitation } => {
+                client.cancel_invitation(&choose(&client, Some(&invitation)).await?).await?;
+                say("The invitation is cancelled.");
+            }
+        }
+        Ok(())
+    }
+}
+
+async fn list(client: &Client, all: bool, format: Format) -> Result<()> {
+    let (invitations, ledger) = (client.invitations().await?, client.sync().await?);
+    let mut rows = Vec::new();
+    for invitation in
+        invitations.iter().filter(|one| all || one.status() == InvitationStatus::Pending)
+    {
+        rows.push(json!({
+            "token": invitation.token().expose_hex(),
+            "kind": kind(invitation),
+            "for": claimer(invitation, &ledger)?,
+            "status": invitation.status().as_str().to_lowercase(),
+            "created_on": invitation.created_on().to_string(),
+            "link": client.link(invitation.kind(), invitation.token()).to_parsec_url(),
+        }));
+    }
+    format.print(
+        &["token", "kind", "for", "status", "created_on"],
+        rows,
+        "No invitation is waiting for you.",
+    );
+    Ok(())
+}

@@ -1,0 +1,90 @@
+//! The commands, a file for each or for each family.
+
+mod claim;
+mod demo;
+mod device;
+mod greet;
+mod invite;
+mod manual;
+mod org;
+mod recovery;
+mod serve;
+mod user;
+
+use anyhow::Result;
+use clap::{Args, Parser, Subcommand};
+
+use crate::person::Person;
+
+/// Get back into an end-to-end encrypted account with a quorum of colleagues
+#[derive(Parser)]
+#[command(name = "kith", version, max_term_width = 100, disable_help_subcommand = true)]
+#[command(after_help = format!("Example:\n  kith demo\n\n{}", crate::failure::EXIT_CODES))]
+pub(crate) enum Kith {
+    /// Play a whole recovery on a temporary server
+    #[command(after_help = "Example:\n  kith demo")]
+    Demo,
+    /// Run a server
+    #[command(
+        after_help = "Example:\n  kith serve --data /var/lib/kith --public-url https://kith.example.com"
+    )]
+    Serve(serve::Serve),
+    /// Create, start and list organizations
+    #[command(after_help = "Example:\n  kith org create Acme")]
+    Org(Family<org::Org>),
+    /// Invite a user, a device, or somebody who has lost their devices
+    #[command(after_help = "Example:\n  kith invite recovery alice@example.com")]
+    Invite(Family<invite::Invite>),
+    /// Vouch for somebody, by comparing codes with them
+    #[command(after_help = "Example:\n  kith greet")]
+    Greet(greet::Greet),
+    /// Use an invitation: join, add this device, or get your account back
+    #[command(
+        after_help = "Example:\n  kith claim 'parsec3://kith.example.com/Acme?a=claim_user&p=…'"
+    )]
+    Claim(claim::Claim),
+    /// Protect your account, and see whose you protect
+    #[command(after_help = "Example:\n  kith recovery status")]
+    Recovery(Family<recovery::Recovery>),
+    /// List and manage users
+    #[command(after_help = "Example:\n  kith user list")]
+    User(Family<user::User>),
+    /// List and manage devices
+    #[command(after_help = "Example:\n  kith device list")]
+    Device(Family<device::Device>),
+    /// Print a script that completes commands in a shell
+    #[command(
+        after_help = "Example:\n  kith completions bash > ~/.local/share/bash-completion/completions/kith"
+    )]
+    Completions { shell: clap_complete::Shell },
+    /// Write the man pages
+    #[command(after_help = "Example:\n  kith man ~/.local/share/man/man1")]
+    Man(manual::Man),
+}
+
+/// Commands that a person runs from a device.
+#[derive(Args)]
+pub(crate) struct Family<C: Subcommand> {
+    #[command(subcommand)]
+    command: C,
+    #[command(flatten)]
+    person: Person,
+}
+
+impl Kith {
+    pub(crate) async fn run(self) -> Result<()> {
+        match self {
+            Self::Demo => demo::run().await,
+            Self::Serve(serve) => serve.run().await,
+            Self::Org(family) => family.command.run(&family.person).await,
+            Self::Invite(family) => family.command.run(&family.person).await,
+            Self::Greet(greet) => greet.run().await,
+            Self::Claim(claim) => claim.run().await,
+            Self::Recovery(family) => family.command.run(&family.person).await,
+            Self::User(family) => family.command.run(&family.person).await,
+            Self::Device(family) => family.command.run(&family.person).await,
+            Self::Completions { shell } => manual::completions(shell),
+            Self::Man(man) => man.run(),
+        }
+    }
+}

@@ -1,0 +1,121 @@
+//! `kith org`.
+
+use anyhow::Result;
+use clap::Subcommand;
+use kith_client_core::{Bootstrap, Error};
+use kith_protocol::address::Link;
+use kith_protocol::{Email, HumanHandle, OrganizationId};
+use serde_json::json;
+
+use crate::files;
+use crate::listing::Format;
+use crate::operator::AdminToken;
+use crate::person::{Label, Person};
+use crate::terminal::{insist, note, say};
+
+#[derive(Subcommand)]
+pub(crate) enum Org {
+    /// Create an organization, and print the link that starts it
+    #[command(after_help = "Example:\n  kith org create Acme")]
+    Create {
+        name: OrganizationId,
+        #[command(flatten)]
+        token: AdminToken,
+    },
+    /// Become an organization's first administrator
+    #[command(
+        after_help = "Example:\n  kith org bootstrap LINK --email alice@example.com --name Alice"
+    )]
+    Bootstrap {
+        /// The link from `kith org create`
+        link: String,
+        /// Your email
+        #[arg(long)]
+        email: Option<Email>,
+        /// Your name
+        #[arg(long)]
+        name: Option<String>,
+        #[command(flatten)]
+        label: Label,
+    },
+    /// List the server's organizations
+    #[command(after_help = "Example:\n  kith org list --json")]
+    List {
+        #[command(flatten)]
+        token: AdminToken,
+        #[command(flatten)]
+        format: Format,
+    },
+}
+
+pub(super) async fn handle(email: Option<Email>, name: Option<String>) -> Result<HumanHandle> {
+    let email = match email {
+        Some(email) => email,
+        None => insist("Your email:", "Give --email.").await?.parse()?,
+    };
+    let name = match name {
+        Some(name) => name,
+        None => insist("Your name:", "Give --name.").await?,
+    };
+    Ok(HumanHandle::new(email, name.trim())?)
+}
+
+impl Org {
+    pub(super) async fn run(self, person: &Person) -> Result<()> {
+        match self {
+            Self::Create { name, token } => {
+                let link = token
+                    .connect(&person.network)?
+                    .create_organization(&name)
+                    .await?
+                    .to_parsec_url();
+                say(&link);
+                note(format!(
+                    "{name} awaits its first administrator, who runs this once:\n  kith org bootstrap '{link}'"
+                ));
+            }
+            Self::Bootstrap { link, email, name, label } => {
+                let link: Link = link.parse()?;
+                bootstrap(person, Bootstrap::new(&link, handle(email, name).await?, label.get()?)?)
+                    .await?;
+            }
+            Self::List { token, format } => {
+                let all = token.connect(&person.network)?.organizations().await?.into_iter();
+                let rows = all.map(|org| json!({ "name": org.name, "started": org.users > 0, "users": org.active_users }));
+                format.print(
+                    &["name", "started", "users"],
+                    rows.collect(),
+                    "There is none yet. Run `kith org create NAME`.",
+                );
+            }
+        }
+        Ok(())
+    }
+}
+
+async fn bootstrap(person: &Person, bootstrap: Bootstrap) -> Result<()> {
+    let (options, id) = (person.options()?, bootstrap.device().device_id);
+    let path = person.save(bootstrap.device(), &person.new_protection().await?)?;
+    match bootstrap.submit(&options).await {
+        Ok(device) => {
+            say(format!(
+                "{} has started, with {} as its administrator.",
+                device.organization_id, device.human_handle
+            ));
+            note("Next: kith invite user EMAIL");
+            Ok(())
+        }
+        // The server may have accepted before the answer was lost.
+        Err(error @ Error::Offline(_)) => {
+            note(format!(
+                "The device is kept in {}, in case the server did take it.",
+                files::quoted(&path)
+            ));
+            Err(error.into())
+        }
+        Err(error) => {
+            person.home().remove(id)?;
+            Err(error.into())
+        }
+    }
+}

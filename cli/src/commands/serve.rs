@@ -1,0 +1,86 @@
+//! `kith serve`.
+
+use std::io;
+
+use anyhow::Result;
+use clap::Args;
+use kith_server::Server;
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use tokio::signal::unix::{SignalKind, signal};
+use tracing::Level;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::prelude::*;
+
+use crate::operator::LOCAL_SERVER;
+use crate::settings::{self, Resolved, Settings};
+use crate::{files, terminal};
+
+#[derive(Args)]
+pub(crate) struct Serve {
+    #[command(flatten)]
+    settings: Settings<true>,
+}
+
+/// Only Kith's own lines are kept: a library's may quote what it was given.
+pub(super) fn start_log(level: Level, json: bool) {
+    let own = Targets::new().with_target("kith", level);
+    let layer = tracing_subscriber::fmt::layer()
+        .with_writer(io::stderr)
+        .with_target(false)
+        .log_internal_errors(false);
+    let layer = if json {
+        layer.json().flatten_event(true).with_span_list(false).boxed()
+    } else {
+        layer.boxed()
+    };
+    tracing_subscriber::registry().with(layer.with_filter(own)).init();
+}
+
+/// Completes on SIGTERM or Ctrl-C, from the moment that it is called.
+pub(super) fn stop_signal() -> Result<impl Future<Output = ()>> {
+    let (mut terminate, mut interrupt) =
+        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    Ok(async move {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    })
+}
+
+impl Serve {
+    pub(super) async fn run(self) -> Result<()> {
+        let Resolved { server: config, log_level, log_json } = self.settings.resolve()?;
+        start_log(log_level, log_json);
+        let most = getrlimit(Resource::Nofile).maximum;
+        // If this fails, the server says so when it runs out.
+        let _ = setrlimit(Resource::Nofile, Rlimit { current: most, maximum: most });
+
+        let (stop, data) = (stop_signal()?, config.data.clone());
+        let server = Server::start(config).await?;
+        terminal::say(format!(
+            "Kith is listening on {}, with its data in {}",
+            server.url(),
+            files::quoted(&data)
+        ));
+        terminal::say(format!("Next: {}", next_command(&server)));
+        stop.await;
+        tracing::info!("stopping");
+        server.shutdown().await;
+        Ok(())
+    }
+}
+
+fn next_command(server: &Server) -> String {
+    let mut command = String::from("kith org create MyTeam");
+    let url = server.url().to_string();
+    if url.trim_end_matches('/') != LOCAL_SERVER {
+        command += &format!(" --server {url}");
+    }
+    if let Some(file) =
+        server.admin_token_file().filter(|file| !file.starts_with(settings::default_data()))
+    {
+        command += &format!(" --admin-token-file {}", files::quoted(&file));
+    }
+    command
+}

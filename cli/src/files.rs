@@ -1,0 +1,88 @@
+//! The small files that people save and name.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use kith_protocol::{printable, saved_text};
+use zeroize::Zeroizing;
+
+use crate::failure::bad_input;
+
+const MAX_SIZE: usize = 1 << 20;
+
+/// A file's bytes; `-` is standard input.
+pub(crate) fn read(path: &Path) -> Result<Zeroizing<Vec<u8>>> {
+    // Room for all of it, so that growing leaves no copy of a secret behind.
+    let mut bytes = Zeroizing::new(Vec::with_capacity(MAX_SIZE + 1));
+    let mut fill = |source: &mut dyn Read| source.take(MAX_SIZE as u64 + 1).read_to_end(&mut bytes);
+    let size = if path == "-" {
+        fill(&mut io::stdin())
+    } else {
+        File::open(path).and_then(|mut file| fill(&mut file))
+    };
+    match size {
+        Ok(..=MAX_SIZE) => Ok(bytes),
+        Ok(_) => Err(wrong(path, "it is over 1 MiB. Check that it is the right file")),
+        Err(error) => Err(wrong(path, format!("{error}. Check the path"))),
+    }
+}
+
+/// A file's text, however it was saved.
+pub(crate) fn text(path: &Path) -> Result<Zeroizing<String>> {
+    saved_text(&read(path)?).map_err(|error| wrong(path, error))
+}
+
+pub(crate) fn wrong(path: &Path, why: impl std::fmt::Display) -> anyhow::Error {
+    bad_input(format!("{}: {why}.", printable(&path.to_string_lossy())))
+}
+
+/// A TOML file, with its top-level keys in lower case and with `_` for `-`.
+pub(crate) fn toml(path: &Path) -> Result<toml::Table> {
+    let text = text(path)?;
+    // The parser's own rendering quotes the line, which may hold a secret.
+    let table: toml::Table = text.parse().map_err(|error: toml::de::Error| {
+        let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
+        wrong(path, format!("line {}: {}", before.split('\n').count(), printable(error.message())))
+    })?;
+    let mut clean = toml::Table::new();
+    for (key, value) in table {
+        if clean.insert(key.trim().to_lowercase().replace('-', "_"), value).is_some() {
+            return Err(wrong(path, format!("`{}` is given twice", printable(&key))));
+        }
+    }
+    Ok(clean)
+}
+
+/// The error for a key that is none of `known`.
+pub(crate) fn unknown_key(path: &Path, key: &str, known: &[String], help: &str) -> anyhow::Error {
+    let likeness = |known: &&String| (strsim::jaro_winkler(key, known) * 1000.0) as u32;
+    let advice = match known.iter().max_by_key(likeness).filter(|best| likeness(best) > 750) {
+        Some(best) => format!("did you mean `{best}`? See `{help}`"),
+        None => format!("see `{help}`"),
+    };
+    wrong(path, format!("unknown key `{}`; {advice}", printable(key)))
+}
+
+/// A TOML value as it would be typed after a flag.
+pub(crate) fn as_typed(value: &toml::Value) -> String {
+    match value {
+        toml::Value::String(text) => text.clone(),
+        toml::Value::Array(items) => items.iter().map(as_typed).collect::<Vec<_>>().join(","),
+        other => other.to_string(),
+    }
+}
+
+/// `$XDG_…/kith`, or its usual place under the user's home.
+pub(crate) fn user_folder(variable: &str, usual: &str) -> PathBuf {
+    let base = std::env::var_os(variable).map(PathBuf::from).filter(|path| path.is_absolute());
+    base.unwrap_or_else(|| std::env::home_dir().unwrap_or_default().join(usual)).join("kith")
+}
+
+/// A path as it must be typed in a shell.
+pub(crate) fn quoted(path: &Path) -> String {
+    let text = printable(&path.to_string_lossy());
+    let plain = text.chars().all(|c| c.is_alphanumeric() || "/._-".contains(c));
+    if plain { text } else { format!("'{}'", text.replace('\'', r"'\''")) }
+}

@@ -1,0 +1,27 @@
+//! `kith`: arguments, prompts and output. The rules are in the libraries.
+
+mod commands;
+mod failure;
+mod files;
+mod listing;
+mod operator;
+mod person;
+mod settings;
+mod terminal;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+fn main() -> ExitCode {
+    let command = commands::Kith::parse();
+    // Every command holds keys or passwords at some point.
+    kith_server::forbid_core_dumps();
+    let outcome = tokio::runtime::Runtime::new().map_err(Into::into).and_then(|runtime| {
+        let outcome = runtime.block_on(command.run());
+        // A prompt that was given up still waits on standard input.
+        runtime.shutdown_background();
+        outcome
+    });
+    outcome.map_or_else(|error| failure::report(&error), |()| ExitCode::SUCCESS)
+}

@@ -1,0 +1,72 @@
+//! How whoever runs a server reaches it: its address, and the admin token.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::Args;
+use kith_client_core::{Administration, Options};
+use kith_protocol::address::ServerAddress;
+use zeroize::Zeroizing;
+
+use crate::failure::bad_input;
+use crate::{files, settings};
+
+pub(crate) const LOCAL_SERVER: &str = "http://127.0.0.1:6777";
+
+#[derive(Args, Clone)]
+pub(crate) struct Network {
+    /// The server's address, if it is not the device's own or http://127.0.0.1:6777
+    #[arg(
+        long,
+        env = "KITH_SERVER",
+        value_name = "URL",
+        global = true,
+        help_heading = "Connection"
+    )]
+    pub(crate) server: Option<ServerAddress>,
+    /// A PEM file of the certificate authorities to trust, in place of the system's
+    #[arg(long, env = "KITH_CA", value_name = "FILE", global = true, help_heading = "Connection")]
+    pub(crate) ca: Option<PathBuf>,
+}
+
+pub(crate) fn trusting(ca: Option<&PathBuf>) -> Result<Options> {
+    Ok(match ca {
+        Some(path) => Options::default().with_authority(files::text(path)?.as_str()),
+        None => Options::default(),
+    })
+}
+
+#[derive(Args)]
+pub(crate) struct AdminToken {
+    /// The admin token. By default KITH_ADMIN_TOKEN, or that of the server on this machine
+    #[arg(long, env = "KITH_ADMIN_TOKEN_FILE", value_name = "FILE")]
+    admin_token_file: Option<PathBuf>,
+    /// The data directory of the server on this machine, to find its admin token
+    #[arg(long, env = "KITH_DATA", value_name = "DIR")]
+    data: Option<PathBuf>,
+}
+
+impl AdminToken {
+    /// This machine's own token goes to no other machine unless its place is named.
+    pub(crate) fn find(&self, server: &ServerAddress) -> Result<Option<Zeroizing<String>>> {
+        if let Some(path) = &self.admin_token_file {
+            return files::text(path).map(Some);
+        }
+        if let Ok(token) = std::env::var("KITH_ADMIN_TOKEN") {
+            return Ok(Some(token.into()));
+        }
+        let data = self.data.clone().or_else(|| server.is_loopback().then(settings::default_data));
+        let path = data.map(|data| data.join("admin-token")).filter(|path| path.exists());
+        path.map(|path| files::text(&path)).transpose()
+    }
+
+    pub(crate) fn require(&self, server: &ServerAddress) -> Result<Zeroizing<String>> {
+        let advice = "This needs the server's admin token. Give --admin-token-file FILE, or set KITH_ADMIN_TOKEN.";
+        self.find(server)?.ok_or_else(|| bad_input(advice))
+    }
+
+    pub(crate) fn connect(&self, network: &Network) -> Result<Administration> {
+        let server = network.server.clone().map_or_else(|| LOCAL_SERVER.parse(), Ok)?;
+        Ok(Administration::new(&server, &self.require(&server)?, &trusting(network.ca.as_ref())?)?)
+    }
+}

@@ -1,0 +1,195 @@
+//! The person at the keyboard: their folder of devices, their password, and the device they act from.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use clap::Args;
+use kith_client_core::{Client, DeviceFile, Error, Home, NewDevice, Options, Protection};
+use kith_protocol::data::LocalDevice;
+use kith_protocol::{DeviceLabel, printable};
+use zeroize::Zeroizing;
+
+use crate::failure::bad_input;
+use crate::operator::{Network, trusting};
+use crate::{files, terminal};
+
+#[derive(Args)]
+pub(crate) struct Person {
+    /// The folder of your devices [default: ~/.config/kith]
+    #[arg(long, env = "KITH_HOME", value_name = "DIR", global = true, help_heading = "Device")]
+    home: Option<PathBuf>,
+    /// Which device, if there are several: its email, organization, label or the start of its id
+    #[arg(long, env = "KITH_DEVICE", value_name = "NAME", global = true, help_heading = "Device")]
+    device: Option<String>,
+    /// The device's password; `-` reads a line of input. By default KITH_PASSWORD, or a prompt
+    #[arg(
+        long,
+        env = "KITH_PASSWORD_FILE",
+        value_name = "FILE",
+        global = true,
+        help_heading = "Device"
+    )]
+    password_file: Option<PathBuf>,
+    /// Go on without asking
+    #[arg(long, short, global = true)]
+    pub(crate) yes: bool,
+    #[command(flatten)]
+    pub(crate) network: Network,
+}
+
+/// The first line of a file, or the next line of input. Spaces count, as they do when typed.
+pub(crate) async fn secret_line(path: &Path) -> Result<Zeroizing<String>> {
+    if path == "-" {
+        return terminal::read_line()
+            .await?
+            .ok_or_else(|| bad_input("No password came on standard input."));
+    }
+    Ok(files::text(path)?.lines().next().unwrap_or_default().to_owned().into())
+}
+
+/// Opens a key file. An editor may have added spaces around the password.
+pub(crate) fn unlock(file: &DeviceFile, secret: &str) -> Result<LocalDevice, Error> {
+    match file.unlock(secret) {
+        Err(Error::WrongPassword) if secret.trim() != secret => file.unlock(secret.trim()),
+        outcome => outcome,
+    }
+}
+
+#[derive(Args)]
+pub(crate) struct Label {
+    /// What to call this device [default: the machine's name]
+    #[arg(long)]
+    label: Option<DeviceLabel>,
+}
+
+impl Label {
+    pub(crate) fn get(&self) -> Result<DeviceLabel> {
+        let machine = || {
+            rustix::system::uname()
+                .nodename()
+                .to_string_lossy()
+                .parse()
+                .or_else(|_| "device".parse())
+        };
+        Ok(self.label.clone().map_or_else(machine, Ok)?)
+    }
+}
+
+impl Person {
+    pub(crate) fn home(&self) -> Home {
+        Home::new(
+            self.home.clone().unwrap_or_else(|| files::user_folder("XDG_CONFIG_HOME", ".config")),
+        )
+    }
+
+    pub(crate) fn options(&self) -> Result<Options> {
+        Ok(trusting(self.network.ca.as_ref())?
+            .with_home(self.home())
+            .with_progress(terminal::progress))
+    }
+
+    pub(crate) async fn password(&self, prompt: &str, is_new: bool) -> Result<Zeroizing<String>> {
+        match (&self.password_file, std::env::var("KITH_PASSWORD")) {
+            (Some(path), _) => secret_line(path).await,
+            (None, Ok(password)) => Ok(password.into()),
+            _ if terminal::is_interactive() => terminal::hidden(prompt, is_new),
+            _ => Err(bad_input(
+                "There is no terminal to ask for a password. Give --password-file FILE, or set KITH_PASSWORD.",
+            )),
+        }
+    }
+
+    /// Gets ready to save a new device, so that no ceremony is gone through for nothing.
+    pub(crate) async fn new_password(&self) -> Result<Zeroizing<String>> {
+        self.home().check_writable()?;
+        let password = self.password("Choose a password for this device", true).await?;
+        Ok(password.trim().to_owned().into())
+    }
+
+    pub(crate) async fn new_protection(&self) -> Result<Protection> {
+        Ok(Protection::new(&self.new_password().await?)?)
+    }
+
+    pub(crate) fn save(&self, device: &LocalDevice, protection: &Protection) -> Result<PathBuf> {
+        Ok(self.home().save(device, protection, Options::default().now())?)
+    }
+
+    /// Saves a device, then has the server admit it. One that the server refuses is removed again.
+    pub(crate) async fn register(
+        &self,
+        new: &NewDevice,
+        protection: &Protection,
+    ) -> Result<LocalDevice> {
+        self.save(new.device(), protection)?;
+        let registered = new.register().await;
+        if let Err(Error::Denied(_) | Error::Refused { .. } | Error::ClockOff) = registered {
+            self.home().remove(new.device().device_id)?;
+        }
+        Ok(registered?)
+    }
+
+    /// The key files that can be read. The others are warned of.
+    pub(crate) fn devices(&self) -> Result<Vec<DeviceFile>> {
+        let mut all: Vec<_> = self
+            .home()
+            .devices()?
+            .into_iter()
+            .filter_map(|file| file.map_err(terminal::warn).ok())
+            .collect();
+        all.sort_by_key(|file| file.created_on);
+        Ok(all)
+    }
+
+    /// The device named or, among those of one account, the newest.
+    fn chosen(&self) -> Result<DeviceFile> {
+        let mut fitting = self.devices()?;
+        if let Some(name) = self.device.as_deref().map(str::trim) {
+            fitting.retain(|file| {
+                let names =
+                    [file.handle.email().as_str(), file.organization.as_str(), file.label.as_str()];
+                names.iter().any(|known| known.to_lowercase() == name.to_lowercase())
+                    || file.device_id.to_string().starts_with(&name.to_lowercase())
+            });
+        }
+        let home = files::quoted(self.home().path());
+        let newest = fitting.pop().ok_or_else(|| match &self.device {
+            Some(name) => bad_input(format!("No device in {home} fits `{}`. See `kith device list`.", printable(name))),
+            None => bad_input(format!(
+                "There is no device in {home}. With an invitation, run `kith claim LINK`. If you have lost \
+                 yours, ask a colleague who holds a share to run `kith invite recovery` with your email."
+            )),
+        })?;
+        let account = |file: &DeviceFile| {
+            (file.server.clone(), file.organization.clone(), file.handle.email().clone())
+        };
+        if fitting.iter().any(|other| account(other) != account(&newest)) {
+            return Err(bad_input(format!(
+                "{home} holds several accounts. Choose one with --device; see `kith device list`."
+            )));
+        }
+        Ok(newest)
+    }
+
+    /// Unlocks the chosen device. It sends nothing.
+    pub(crate) async fn unlocked(&self) -> Result<Client> {
+        let file = self.chosen()?;
+        let password = self
+            .password(&format!("Password of {} on {}", file.handle.email(), file.label), false)
+            .await?;
+        Ok(Client::new(self.moved(unlock(&file, &password)?), &self.options()?)?)
+    }
+
+    pub(crate) fn moved(&self, device: LocalDevice) -> LocalDevice {
+        LocalDevice {
+            server_url: self.network.server.clone().unwrap_or(device.server_url),
+            ..device
+        }
+    }
+
+    /// Unlocks the chosen device, and catches up with its server.
+    pub(crate) async fn connect(&self) -> Result<Client> {
+        let client = self.unlocked().await?;
+        client.sync().await?;
+        Ok(client)
+    }
+}

@@ -1,0 +1,72 @@
+//! Values as people type them. No error repeats the value, which may be a secret.
+
+use std::fmt::Display;
+use std::net::{IpAddr, SocketAddr, ToSocketAddrs};
+use std::str::FromStr;
+use std::time::Duration;
+
+use ipnet::IpNet;
+use kith_protocol::Count;
+use kith_protocol::data::Profile;
+
+pub(crate) type Parsed<T> = Result<T, String>;
+
+pub(crate) fn any<T: FromStr<Err: Display>>(text: &str) -> Parsed<T> {
+    text.trim().parse().map_err(|error: T::Err| error.to_string())
+}
+
+pub(crate) fn switch(text: &str) -> Parsed<bool> {
+    match text.trim().to_lowercase().as_str() {
+        "on" | "true" | "yes" | "1" => Ok(true),
+        "off" | "false" | "no" | "0" => Ok(false),
+        _ => Err("write on or off".into()),
+    }
+}
+
+/// `None` for "off", "none" or 0.
+pub(crate) fn optional<T>(text: &str, parse: fn(&str) -> Parsed<T>) -> Parsed<Option<T>> {
+    if switch(text) == Ok(false) || text.trim().eq_ignore_ascii_case("none") {
+        Ok(None)
+    } else {
+        parse(text).map(Some)
+    }
+}
+
+/// Up to 10 years, which keeps every sum of times in range.
+pub(crate) fn duration(text: &str) -> Parsed<Duration> {
+    let parsed = humantime::parse_duration(&text.trim().to_lowercase()).ok();
+    let parsed = parsed.filter(|time| !time.is_zero() && time.as_secs() <= 3653 * 86_400);
+    parsed
+        .ok_or("write a time with its unit, such as 30s, 5m, 12h or 3d, of at most 10 years".into())
+}
+
+pub(crate) fn number<T: FromStr + From<u8> + PartialOrd>(text: &str) -> Parsed<T> {
+    text.trim()
+        .parse()
+        .ok()
+        .filter(|number| *number >= T::from(1))
+        .ok_or("write a whole number, 1 or more".into())
+}
+
+pub(crate) fn count(text: &str) -> Parsed<Count> {
+    text.trim().parse().map_err(|_| "write a whole number from 1 to 255".into())
+}
+
+pub(crate) fn profile(text: &str) -> Parsed<Profile> {
+    text.trim().to_uppercase().parse().map_err(|_| "write admin, standard or outsider".into())
+}
+
+pub(crate) fn socket(text: &str) -> Parsed<SocketAddr> {
+    let found =
+        text.trim().to_socket_addrs().ok().and_then(|all| all.min_by_key(SocketAddr::is_ipv6));
+    found.ok_or("write an address and a port, such as 127.0.0.1:6777".into())
+}
+
+pub(crate) fn list<T>(text: &str, parse: fn(&str) -> Parsed<T>) -> Parsed<Vec<T>> {
+    text.split(',').map(str::trim).filter(|item| !item.is_empty()).map(parse).collect()
+}
+
+pub(crate) fn network(text: &str) -> Parsed<IpNet> {
+    let parsed = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
+    parsed.map_err(|_| "write addresses or networks, such as 127.0.0.1,10.0.0.0/8".into())
+}

@@ -1,0 +1,100 @@
+//! Every setting of a server.
+
+use super::Resolved;
+use super::parse::{Parsed, any, duration, list, network, number, optional, socket, switch};
+
+pub(super) const SECRET: &str = "SECRET";
+pub(super) const SWITCH: &str = "on|off";
+
+pub(super) struct Setting {
+    pub(super) key: &'static str,
+    pub(super) value: &'static str,
+    /// As shown in the help. `Config::new` is what sets it.
+    pub(super) default: &'static str,
+    pub(super) help: &'static str,
+    pub(super) apply: fn(&mut Resolved, &str) -> Parsed<()>,
+}
+
+macro_rules! settings {
+    ($text:ident; $($key:ident: $value:expr, $default:literal, $help:literal, $($field:ident).+ = $parsed:expr;)+) => {
+        pub(super) const SETTINGS: &[Setting] = &[$(Setting {
+            key: stringify!($key),
+            value: $value,
+            default: $default,
+            help: $help,
+            apply: |resolved, $text| {
+                resolved.$($field).+ = $parsed;
+                Ok(())
+            },
+        }),+];
+    };
+}
+
+settings! { text;
+    data: "DIR", "~/.local/share/kith/server", "Where the keys and the SQLite database are",
+        server.data = text.into();
+    db: "URL", "", "postgresql://USER@HOST/NAME or sqlite://PATH, in place of the one in --data",
+        server.database = Some(text.into());
+    db_connections: "N", "10", "Connections to PostgreSQL, beside the one that listens",
+        server.database_connections = number(text)?;
+    listen: "ADDR", "127.0.0.1:6777", "The address to listen on",
+        server.listen = socket(text)?;
+    public_url: "URL", "", "The address that users reach, for links",
+        server.public_url = Some(any(text)?);
+    admin_token: SECRET, "", "The admin token, in place of the one that the server makes",
+        server.admin_token = Some(text.into());
+    metrics_token: SECRET, "", "A token that opens /metrics and nothing else",
+        server.metrics_token = Some(text.into());
+    tls_cert: "FILE", "", "A PEM certificate chain, read again whenever it changes",
+        server.tls_cert = Some(text.into());
+    tls_key: "FILE", "", "The PEM key of --tls-cert",
+        server.tls_key = Some(text.into());
+    trusted_proxies: "LIST", "", "The addresses or networks whose X-Forwarded headers are believed",
+        server.trusted_proxies = list(text, network)?;
+    spontaneous_bootstrap: SWITCH, "off", "Let anyone start an organization, with no link",
+        server.spontaneous_bootstrap = switch(text)?;
+    keepalive: "TIME|off", "30s", "The longest silence on an event stream",
+        server.keepalive = optional(text, duration)?;
+    step_hold: "TIME|off", "1s", "How long a step of a greeting waits for the other side's",
+        server.step_hold = optional(text, duration)?.unwrap_or_default();
+    rate_limit: SWITCH, "on", "Throttle failed credentials, and cap each address and device",
+        server.rate_limit = switch(text)?;
+    max_connections: "N", "20000", "Open connections in all",
+        server.max_connections = number(text)?;
+    max_connections_per_address: "N", "4000", "Open connections from one address",
+        server.max_connections_per_address = number(text)?;
+    max_streams_per_device: "N", "32", "Event streams of one device",
+        server.max_streams_per_device = number(text)?;
+    client_timeout: "TIME", "30s", "How long a client may take over its headers, its body or an answer",
+        server.client_timeout = duration(text)?;
+    drain_timeout: "TIME", "20s", "How long a shutdown waits for requests under way",
+        server.drain_timeout = duration(text)?;
+    log_level: "LEVEL", "info", "error, warn, info or debug",
+        log_level = any(text)?;
+    log_format: "text|json", "text", "The form of the log, which goes to standard error",
+        log_json = match text.to_lowercase().as_str() {
+            "text" => false,
+            "json" => true,
+            _ => return Err("write text or json".into()),
+        };
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_help_gives_the_real_defaults() {
+        let fresh = || Resolved {
+            server: kith_server::Config::new("."),
+            log_level: tracing::Level::INFO,
+            log_json: false,
+        };
+        let describe = |all: &Resolved| format!("{:?}", (&all.server, all.log_level, all.log_json));
+        for setting in SETTINGS.iter().filter(|one| !one.default.is_empty() && one.key != "data") {
+            let mut applied = fresh();
+            assert_eq!((setting.apply)(&mut applied, setting.default), Ok(()));
+            assert_eq!(describe(&applied), describe(&fresh()), "{}", setting.key);
+        }
+    }
+}

@@ -1,0 +1,93 @@
+use kith_protocol::OrganizationId;
+use kith_protocol::address::{Link, ServerAddress};
+use reqwest::{Method, RequestBuilder};
+use secrecy::{ExposeSecret, SecretString};
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde_json::json;
+
+use crate::connection::{Http, MAX_REPLY};
+use crate::{Error, Options, Result};
+
+/// The routes of whoever runs the server, behind the admin token.
+pub struct Administration {
+    pub(crate) http: Http,
+    token: SecretString,
+}
+
+/// An organization, by the numbers.
+#[derive(Debug, Clone, Deserialize)]
+#[non_exhaustive]
+pub struct OrganizationSummary {
+    /// Its name, as the server gave it.
+    #[serde(rename = "organization_id")]
+    pub name: String,
+    /// How many users it has had. None means that it awaits its bootstrap.
+    pub users: u64,
+    /// How many of them are not revoked.
+    pub active_users: u64,
+}
+
+impl Administration {
+    /// Sends nothing yet.
+    pub fn new(server: &ServerAddress, admin_token: &str, options: &Options) -> Result<Self> {
+        let token = admin_token.trim();
+        if token.is_empty() || !token.bytes().all(|c| c.is_ascii_graphic()) {
+            return Err(Error::invalid(
+                "The admin token must be one word of ASCII characters. Check where it was copied from.",
+            ));
+        }
+        Ok(Self { http: Http::new(server, options)?, token: token.into() })
+    }
+
+    /// Makes an organization, and gives the link with which its first administrator starts it.
+    /// Until that is used, asking again replaces the link.
+    pub async fn create_organization(&self, name: &OrganizationId) -> Result<Link> {
+        #[derive(Deserialize)]
+        struct Created {
+            bootstrap_url: String,
+            public_bootstrap_url: Option<String>,
+        }
+        let request = self
+            .request(Method::POST, "organizations")
+            .json(&json!({ "organization_id": name.as_str() }));
+        let created: Created = self.json(request).await?;
+        match created.public_bootstrap_url {
+            Some(public) => Ok(public.parse()?),
+            // The address that has just worked is better than a guess made behind a proxy.
+            None => Ok(Link::new(
+                self.http.server.clone(),
+                name.clone(),
+                created.bootstrap_url.parse::<Link>()?.action,
+            )),
+        }
+    }
+
+    /// Every organization on the server.
+    pub async fn organizations(&self) -> Result<Vec<OrganizationSummary>> {
+        #[derive(Deserialize)]
+        struct All {
+            stats: Vec<OrganizationSummary>,
+        }
+        Ok(self.json::<All>(self.request(Method::GET, "stats")).await?.stats)
+    }
+
+    pub(crate) fn request(&self, method: Method, path: &str) -> RequestBuilder {
+        self.http.client.request(method, format!("{}administration/{path}", self.http.server))
+    }
+
+    pub(crate) async fn send(&self, request: RequestBuilder) -> Result<Vec<u8>> {
+        match self.http.send(request.bearer_auth(self.token.expose_secret())).await {
+            Err(Error::Denied(_)) => Err(Error::Denied(format!(
+                "{} does not accept this admin token. Give the one that it was started with.",
+                self.http.server
+            ))),
+            response => self.http.read(response?, MAX_REPLY).await,
+        }
+    }
+
+    async fn json<T: DeserializeOwned>(&self, request: RequestBuilder) -> Result<T> {
+        serde_json::from_slice(&self.send(request).await?)
+            .map_err(|_| Error::untrusted("the server's answer is not the JSON expected"))
+    }
+}

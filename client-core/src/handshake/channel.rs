@@ -1,0 +1,193 @@
+//! The encrypted channel inside a conduit, before and after its codes have been compared.
+
+use kith_protocol::commands::{CancelReason, ClaimerStep, GreeterStep};
+use kith_protocol::crypto::{Digest, PrivateKey, PublicKey, SecretKey, random};
+use kith_protocol::data::Side;
+use kith_protocol::sas::{self, SasCode};
+use kith_protocol::{Bytes, Payload};
+
+use super::conduit::{Attempt, Joined, Step, wrong_step};
+use crate::{Error, Result};
+
+/// How often a meeting starts over by itself when the peer does. Somebody in the middle could use
+/// each new start for one more guess at the codes, unseen, so there are few.
+const RESTARTS: usize = 8;
+
+/// A channel to somebody. Until the codes are compared, that may be anybody.
+pub(super) struct Channel {
+    pub(super) attempt: Attempt,
+    joined: Joined,
+    key: SecretKey,
+    own_code: SasCode,
+    peer_code: SasCode,
+}
+
+impl Channel {
+    /// Runs steps 0 to 3 on the attempt that `join` gives.
+    pub(super) async fn open<F>(joined: &Joined, join: impl Fn() -> F) -> Result<Self>
+    where
+        F: Future<Output = Result<Attempt>>,
+    {
+        for _ in 0..RESTARTS {
+            let attempt = join().await?;
+            joined.add(&attempt);
+            let agreed = match attempt.side {
+                Side::Claimer => agree_as_claimer(&attempt).await,
+                Side::Greeter => agree_as_greeter(&attempt).await,
+            };
+            let (key, claimer_nonce, greeter_nonce) = match agreed {
+                Err(Error::PeerLeft) => continue,
+                agreed => agreed?,
+            };
+            let code = |side| sas::code(side, &key, &claimer_nonce, &greeter_nonce);
+            let (own_code, peer_code) = match attempt.side {
+                Side::Claimer => (code(Side::Claimer), code(Side::Greeter)),
+                Side::Greeter => (code(Side::Greeter), code(Side::Claimer)),
+            };
+            return Ok(Self { attempt, joined: joined.clone(), key, own_code, peer_code });
+        }
+        Err(Error::untrusted(
+            "the other side keeps starting again, as somebody guessing at the codes would",
+        ))
+    }
+
+    pub(super) fn code(&self) -> SasCode {
+        self.own_code
+    }
+
+    /// The only way to a [`Trusted`] channel. A wrong code ends the attempt on both sides.
+    pub(super) async fn confirm(self, typed: &str) -> Result<Trusted> {
+        if self.peer_code.matches(typed) {
+            Ok(Trusted(self))
+        } else {
+            Err(self.attempt.fail(CancelReason::InvalidCode, Error::CodesDiffer).await)
+        }
+    }
+}
+
+async fn channel_key(attempt: &Attempt, own: &PrivateKey, peer: &PublicKey) -> Result<SecretKey> {
+    match sas::channel_key(attempt.side, own, peer) {
+        Ok(key) => Ok(key),
+        Err(_) => {
+            let error = Error::untrusted("the other side's key is one that protects nothing");
+            Err(attempt.fail(CancelReason::InconsistentPayload, error).await)
+        }
+    }
+}
+
+async fn agree_as_claimer(attempt: &Attempt) -> Result<(SecretKey, Bytes, Bytes)> {
+    let (own, nonce) = (PrivateKey::generate(), Bytes(random::<64>().into()));
+    let GreeterStep::WaitPeer { public_key } =
+        attempt.exchange(&ClaimerStep::WaitPeer { public_key: own.public_key() }).await?
+    else {
+        return Err(wrong_step());
+    };
+    let key = channel_key(attempt, &own, &public_key).await?;
+    attempt.exchange(&ClaimerStep::SendHashedNonce { hashed_nonce: Digest::of(&nonce) }).await?;
+    let GreeterStep::SendNonce { greeter_nonce } = attempt.exchange(&ClaimerStep::GetNonce).await?
+    else {
+        return Err(wrong_step());
+    };
+    attempt.exchange(&ClaimerStep::SendNonce { claimer_nonce: nonce.clone() }).await?;
+    Ok((key, nonce, greeter_nonce))
+}
+
+async fn agree_as_greeter(attempt: &Attempt) -> Result<(SecretKey, Bytes, Bytes)> {
+    let (own, nonce) = (PrivateKey::generate(), Bytes(random::<64>().into()));
+    let ClaimerStep::WaitPeer { public_key } =
+        attempt.exchange(&GreeterStep::WaitPeer { public_key: own.public_key() }).await?
+    else {
+        return Err(wrong_step());
+    };
+    let key = channel_key(attempt, &own, &public_key).await?;
+    let ClaimerStep::SendHashedNonce { hashed_nonce } =
+        attempt.exchange(&GreeterStep::GetHashedNonce).await?
+    else {
+        return Err(wrong_step());
+    };
+    attempt.exchange(&GreeterStep::SendNonce { greeter_nonce: nonce.clone() }).await?;
+    let ClaimerStep::SendNonce { claimer_nonce } = attempt.exchange(&GreeterStep::GetNonce).await?
+    else {
+        return Err(wrong_step());
+    };
+    if Digest::of(&claimer_nonce) != hashed_nonce {
+        let error = Error::untrusted("the other side changed its nonce after seeing ours");
+        return Err(attempt.fail(CancelReason::InvalidNonceHash, error).await);
+    }
+    Ok((key, claimer_nonce, nonce))
+}
+
+/// A channel whose other end is the person whose code was typed. Only this carries payloads.
+pub(crate) struct Trusted(Channel);
+
+impl Trusted {
+    pub(super) fn channel(&self) -> &Channel {
+        &self.0
+    }
+
+    pub(crate) async fn cancel(&self) {
+        self.0.attempt.cancel(CancelReason::Manual).await;
+    }
+
+    /// Decrypts the peer's payload, or ends the attempt saying why not.
+    pub(crate) async fn open<T: Payload>(&self, payload: &[u8]) -> Result<T> {
+        let (reason, what) = match T::decrypt(payload, &self.0.key) {
+            Ok(content) => return Ok(content),
+            Err(kith_protocol::Error::Undecipherable) => {
+                (CancelReason::UndecipherablePayload, "was altered on its way")
+            }
+            Err(_) => {
+                (CancelReason::UndeserializablePayload, "is not what this invitation calls for")
+            }
+        };
+        Err(self
+            .0
+            .attempt
+            .fail(reason, Error::untrusted(format!("what the other side sent {what}")))
+            .await)
+    }
+
+    /// The claimer's steps 6 to 8.
+    pub(crate) async fn ask<T: Payload>(self, request: &impl Payload) -> Result<T> {
+        let Channel { attempt, key, joined, .. } = &self.0;
+        attempt
+            .exchange(&ClaimerStep::SendPayload { claimer_payload: request.encrypt(key) })
+            .await?;
+        let GreeterStep::SendPayload { greeter_payload } =
+            attempt.exchange(&ClaimerStep::GetPayload).await?
+        else {
+            return Err(wrong_step());
+        };
+        let answer = self.open(&greeter_payload).await?;
+        joined.forget(attempt);
+        // We have what we came for, whether or not the greeter hears of it.
+        let _ = ClaimerStep::Acknowledge.send(attempt).await;
+        Ok(answer)
+    }
+
+    /// The greeter's step 6.
+    pub(crate) async fn hear(&self) -> Result<Bytes> {
+        match self.0.attempt.exchange(&GreeterStep::GetPayload).await? {
+            ClaimerStep::SendPayload { claimer_payload } => Ok(claimer_payload),
+            _ => Err(wrong_step()),
+        }
+    }
+
+    /// The greeter's steps 7 and 8.
+    pub(crate) async fn answer(self, answer: &impl Payload) -> Result<()> {
+        let Channel { attempt, key, joined, .. } = &self.0;
+        let steps = [
+            GreeterStep::SendPayload { greeter_payload: answer.encrypt(key) },
+            GreeterStep::WaitPeerAcknowledgment,
+        ];
+        for step in &steps {
+            match attempt.exchange(step).await {
+                // A quick claimer has used the answer and completed the invitation already.
+                Err(Error::InvitationClosed) if attempt.was_completed(step).await => break,
+                outcome => outcome.map(drop)?,
+            }
+        }
+        joined.forget(attempt);
+        Ok(())
+    }
+}

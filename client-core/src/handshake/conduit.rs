@@ -1,0 +1,156 @@
+//! Steps through the server's mailbox, from either end. Nothing here is trusted.
+
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use kith_protocol::AttemptId;
+use kith_protocol::commands::*;
+use kith_protocol::data::Side;
+use tokio::time::{Instant, sleep_until};
+
+use crate::connection::Connection;
+use crate::refusals::{from_cancellation, refusal};
+use crate::{Error, Result};
+
+/// How long a step is sent again while the server is away, so that a restart spoils no ceremony.
+const OUTAGE: Duration = Duration::from_secs(90);
+
+/// One end's step, as a command.
+pub(super) trait Step: Sync {
+    type Peer: Send;
+
+    /// Sends it once. `None` if the peer's has not come.
+    fn send(&self, attempt: &Attempt) -> impl Future<Output = Result<Option<Self::Peer>>> + Send;
+}
+
+impl Step for ClaimerStep {
+    type Peer = GreeterStep;
+
+    async fn send(&self, attempt: &Attempt) -> Result<Option<GreeterStep>> {
+        let request = ClaimerSendStep { greeting_attempt: attempt.id, claimer_step: self.clone() };
+        match attempt.connection.call(&request).await? {
+            ClaimerSendStepReply::Ok { greeter_step } if greeter_step.index() == self.index() => {
+                Ok(Some(greeter_step))
+            }
+            ClaimerSendStepReply::Ok { .. } => Err(wrong_step()),
+            ClaimerSendStepReply::NotReady => Ok(None),
+            ClaimerSendStepReply::AttemptCancelled(why) => {
+                Err(from_cancellation(&why, Side::Claimer))
+            }
+            other => Err(refusal(&other)),
+        }
+    }
+}
+
+impl Step for GreeterStep {
+    type Peer = ClaimerStep;
+
+    async fn send(&self, attempt: &Attempt) -> Result<Option<ClaimerStep>> {
+        let request = GreeterSendStep { greeting_attempt: attempt.id, greeter_step: self.clone() };
+        match attempt.connection.call(&request).await? {
+            GreeterSendStepReply::Ok { claimer_step } if claimer_step.index() == self.index() => {
+                Ok(Some(claimer_step))
+            }
+            GreeterSendStepReply::Ok { .. } => Err(wrong_step()),
+            GreeterSendStepReply::NotReady => Ok(None),
+            GreeterSendStepReply::AttemptCancelled(why) => {
+                Err(from_cancellation(&why, Side::Greeter))
+            }
+            other => Err(refusal(&other)),
+        }
+    }
+}
+
+pub(super) fn wrong_step() -> Error {
+    Error::untrusted("the server answered one step with another")
+}
+
+/// An attempt that this end has joined.
+#[derive(Clone)]
+pub(super) struct Attempt {
+    pub(super) connection: Connection,
+    pub(super) side: Side,
+    pub(super) id: AttemptId,
+}
+
+impl Attempt {
+    /// Sends a step until the peer's comes back. A Kith server holds the request meanwhile, so the
+    /// pauses only space out those that are answered at once.
+    pub(super) async fn exchange<S: Step>(&self, step: &S) -> Result<S::Peer> {
+        let (mut pause, mut last_answer) = (Duration::from_millis(16), Instant::now());
+        loop {
+            let sent = Instant::now();
+            match step.send(self).await {
+                Ok(Some(peer)) => return Ok(peer),
+                Ok(None) => last_answer = Instant::now(),
+                Err(Error::Offline(_)) if last_answer.elapsed() < OUTAGE => {}
+                Err(error) => return Err(error),
+            }
+            sleep_until(sent + pause).await;
+            pause = (pause * 2).min(Duration::from_secs(1));
+        }
+    }
+
+    /// Whether the invitation was closed by being used, rather than cancelled.
+    pub(super) async fn was_completed(&self, step: &GreeterStep) -> bool {
+        let request = GreeterSendStep { greeting_attempt: self.id, greeter_step: step.clone() };
+        matches!(
+            self.connection.call(&request).await,
+            Ok(GreeterSendStepReply::InvitationCompleted)
+        )
+    }
+
+    /// Repeats a past step, which is harmless, until the attempt turns out to be over.
+    pub(super) async fn watch(&self, past: &impl Step) -> Error {
+        loop {
+            if let Err(error) = self.exchange(past).await {
+                return error;
+            }
+            tokio::time::sleep(Duration::from_millis(500)).await;
+        }
+    }
+
+    /// Tells the peer why this end stops. If that fails, the next start replaces the attempt anyway.
+    pub(super) async fn cancel(&self, reason: CancelReason) {
+        let greeting_attempt = self.id;
+        let _ = match self.side {
+            Side::Claimer => {
+                self.connection.call(&ClaimerCancel { greeting_attempt, reason }).await.map(drop)
+            }
+            Side::Greeter => {
+                self.connection.call(&GreeterCancel { greeting_attempt, reason }).await.map(drop)
+            }
+        };
+    }
+
+    /// Cancels, and gives back the error that is the cause.
+    pub(super) async fn fail(&self, reason: CancelReason, error: Error) -> Error {
+        self.cancel(reason).await;
+        error
+    }
+}
+
+/// The attempts that a claim or a greeting has under way, so that it can be given up as a whole.
+#[derive(Clone, Default)]
+pub(super) struct Joined(Arc<Mutex<Vec<Attempt>>>);
+
+impl Joined {
+    fn list(&self) -> std::sync::MutexGuard<'_, Vec<Attempt>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn add(&self, attempt: &Attempt) {
+        self.list().push(attempt.clone());
+    }
+
+    pub(super) fn forget(&self, attempt: &Attempt) {
+        self.list().retain(|other| other.id != attempt.id);
+    }
+
+    pub(super) async fn cancel_all(&self) {
+        let all = std::mem::take(&mut *self.list());
+        for attempt in all {
+            attempt.cancel(CancelReason::Manual).await;
+        }
+    }
+}

@@ -1,0 +1,19 @@
+//! The one handshake of user, device and recovery invitations.
+//!
+//! | step | claimer | greeter |
+//! |---|---|---|
+//! | 0 | public key | public key |
+//! | 1–3 | commits to a nonce, then shows it | nonce |
+//! | 4 | types the greeter's code | reads its code out |
+//! | 5 | reads its code out | types the claimer's code |
+//! | 6, 7 | asks | answers |
+//! | 8 | acknowledges | |
+
+mod channel;
+mod claim;
+mod conduit;
+mod greet;
+
+pub(crate) use channel::Trusted;
+pub use claim::{Claim, ClaimerCode, GreeterCheck, TrustedGreeter};
+pub use greet::{ClaimerCheck, Confirmed, GreeterCode, Greeting};

@@ -1,0 +1,97 @@
+//! Making, listing and ending invitations.
+
+use kith_protocol::address::{Action, Link};
+use kith_protocol::commands::*;
+use kith_protocol::data::InvitationKind;
+use kith_protocol::{Email, Token, UserId};
+
+use crate::refusals::{accepted, refusal};
+use crate::{Client, Error, Result};
+
+/// A pending invitation. Inviting the same person again gives the same one.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct SentInvitation {
+    /// What greeters name it by.
+    pub token: Token,
+    /// What the claimer needs. It is useless without the codes.
+    pub link: Link,
+    /// What became of the mail, if one was asked for.
+    pub email_sent: EmailSent,
+}
+
+impl Client {
+    /// Invites a person to join. Only an administrator may.
+    pub async fn invite_user(
+        &self,
+        claimer_email: Email,
+        send_email: bool,
+    ) -> Result<SentInvitation> {
+        match self.connection.call(&InviteNewUser { claimer_email, send_email }).await? {
+            InviteNewUserReply::Ok(invited) => Ok(self.sent(InvitationKind::User, invited)),
+            other => Err(refusal(&other)),
+        }
+    }
+
+    /// Invites a further device of one's own.
+    pub async fn invite_device(&self, send_email: bool) -> Result<SentInvitation> {
+        match self.connection.call(&InviteNewDevice { send_email }).await? {
+            InviteNewDeviceReply::Ok(invited) => Ok(self.sent(InvitationKind::Device, invited)),
+            other => Err(refusal(&other)),
+        }
+    }
+
+    /// Invites `owner` to recover their account. Only a recipient of their setup may.
+    pub async fn invite_recovery(&self, owner: UserId, send_email: bool) -> Result<SentInvitation> {
+        let ledger = self.sync().await?;
+        if owner == self.device().user_id || ledger.setup_of(owner).is_none() {
+            let owner = ledger.user(owner)?;
+            return Err(Error::invalid(format!(
+                "You hold no share of {owner}. Only one of their recipients can invite them."
+            )));
+        }
+        match self
+            .connection
+            .call(&InviteNewRecovery { claimer_user_id: owner, send_email })
+            .await?
+        {
+            InviteNewRecoveryReply::Ok(invited) => Ok(self.sent(InvitationKind::Recovery, invited)),
+            other => Err(refusal(&other)),
+        }
+    }
+
+    fn sent(&self, kind: InvitationKind, Invited { token, email_sent }: Invited) -> SentInvitation {
+        SentInvitation { link: self.link(kind, &token), token, email_sent }
+    }
+
+    /// The link of an invitation.
+    pub fn link(&self, kind: InvitationKind, token: &Token) -> Link {
+        let device = self.device();
+        Link::new(
+            device.server_url.clone(),
+            device.organization_id.clone(),
+            Action::Claim(kind, token.clone()),
+        )
+    }
+
+    /// The invitations that this user may greet, ended ones too, oldest first.
+    pub async fn invitations(&self) -> Result<Vec<Invitation>> {
+        match self.connection.call(&InviteList {}).await? {
+            InviteListReply::Ok { invitations } => Ok(invitations),
+            other => Err(refusal(&other)),
+        }
+    }
+
+    /// Withdraws an invitation.
+    pub async fn cancel_invitation(&self, token: &Token) -> Result<()> {
+        accepted(&self.connection.call(&InviteCancel { token: token.clone() }).await?)
+    }
+
+    /// Marks an invitation as used. One that has ended already is as good.
+    pub(crate) async fn complete_invitation(&self, token: &Token) -> Result<()> {
+        match accepted(&self.connection.call(&InviteComplete { token: token.clone() }).await?) {
+            Err(Error::InvitationClosed) => Ok(()),
+            outcome => outcome,
+        }
+    }
+}

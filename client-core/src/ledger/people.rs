@@ -1,0 +1,147 @@
+//! Users and devices, and finding a user by what somebody typed.
+
+use std::fmt;
+
+use kith_protocol::crypto::{PublicKey, VerifyKey};
+use kith_protocol::data::{DevicePurpose, Profile};
+use kith_protocol::{DateTime, DeviceId, DeviceLabel, HumanHandle, UserId, printable};
+
+use super::Ledger;
+use crate::{Error, Result};
+
+/// A member of the organization. `Display` names them as well as the viewer can.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct User {
+    /// Their id.
+    pub id: UserId,
+    /// Their name and email, which an outsider is not shown.
+    pub handle: Option<HumanHandle>,
+    /// Their current profile.
+    pub profile: Profile,
+    /// The key that shares are sealed to.
+    pub public_key: PublicKey,
+    /// When they joined.
+    pub created_on: DateTime,
+    /// When they were revoked.
+    pub revoked_on: Option<DateTime>,
+    pub(super) created_by: Option<DeviceId>,
+    /// Each earlier profile, with the time at which it ended.
+    pub(super) earlier_profiles: Vec<(Profile, DateTime)>,
+}
+
+impl User {
+    pub(crate) fn was_active(&self, at: DateTime) -> bool {
+        self.created_on <= at && self.revoked_on.is_none_or(|revoked_on| at < revoked_on)
+    }
+
+    pub(crate) fn was_admin(&self, at: DateTime) -> bool {
+        let then = self.earlier_profiles.iter().find(|&&(_, ended_on)| at < ended_on);
+        self.was_active(at) && then.map_or(self.profile, |&(profile, _)| profile) == Profile::Admin
+    }
+
+    /// What [`Ledger::find`] knows them by: their email or, for an outsider, their id.
+    pub fn address(&self) -> String {
+        self.handle
+            .as_ref()
+            .map_or_else(|| self.id.to_string(), |handle| handle.email().to_string())
+    }
+}
+
+impl fmt::Display for User {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.handle {
+            Some(handle) => handle.fmt(f),
+            None => write!(f, "user {}", self.id),
+        }
+    }
+}
+
+/// One device of a user.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Device {
+    /// Its id.
+    pub id: DeviceId,
+    /// Whose it is.
+    pub user: UserId,
+    /// Its label, which an outsider is not shown.
+    pub label: Option<DeviceLabel>,
+    /// Why it was made.
+    pub purpose: DevicePurpose,
+    /// When it was admitted.
+    pub created_on: DateTime,
+    pub(crate) verify_key: VerifyKey,
+}
+
+impl Ledger {
+    /// Every user, revoked or not, oldest first.
+    pub fn users(&self) -> Vec<&User> {
+        let mut users: Vec<_> = self.users.values().collect();
+        users.sort_by_key(|user| user.created_on);
+        users
+    }
+
+    /// The user with this id.
+    pub fn user(&self, id: UserId) -> Result<&User> {
+        self.users.get(&id).ok_or_else(|| {
+            Error::untrusted(format!(
+                "the server names a user, {id}, and shows no certificate for them"
+            ))
+        })
+    }
+
+    /// The user whose ledger this is.
+    pub fn me(&self) -> Result<&User> {
+        self.user(self.me)
+    }
+
+    /// A user's devices, oldest first.
+    pub fn devices_of(&self, user: UserId) -> Vec<&Device> {
+        let mut devices: Vec<_> =
+            self.devices.values().filter(|device| device.user == user).collect();
+        devices.sort_by_key(|device| device.created_on);
+        devices
+    }
+
+    pub(crate) fn device(&self, id: DeviceId) -> Option<&Device> {
+        self.devices.get(&id)
+    }
+
+    /// The user, not revoked, with this email or id. An exact match wins; failing that, any letter
+    /// case will do if only one person fits.
+    pub fn find(&self, typed: &str) -> Result<&User> {
+        let (id, shown) = (typed.trim().parse::<UserId>().ok(), printable(typed.trim()));
+        let fits = |user: &&User| {
+            let email = user.handle.as_ref().map(|handle| handle.email().as_str().trim());
+            Some(user.id) == id
+                || email.is_some_and(|email| email.eq_ignore_ascii_case(typed.trim()))
+        };
+        let (active, revoked): (Vec<&User>, _) =
+            self.users.values().filter(fits).partition(|user| user.revoked_on.is_none());
+        let exact = |text: &str| {
+            active.iter().find(|user| {
+                user.handle.as_ref().is_some_and(|handle| handle.email().as_str() == text)
+            })
+        };
+        Err(Error::Invalid(match (exact(typed).or(exact(typed.trim())), &active[..]) {
+            (Some(user), _) | (None, [user]) => return Ok(user),
+            (None, []) if !revoked.is_empty() => {
+                format!("{shown} has been revoked. Choose somebody else.")
+            }
+            (None, []) if self.me()?.handle.is_none() => {
+                format!(
+                    "{shown} is not known here: an outsider sees no emails. Name people by their id, which they can tell you."
+                )
+            }
+            (None, []) => {
+                format!("Nobody here has the email {shown}. Check it against the list of users.")
+            }
+            (None, several) => {
+                let mut emails: Vec<_> = several.iter().map(|user| user.address()).collect();
+                emails.sort();
+                format!("{shown} could be {}. Type one of them exactly.", emails.join(" or "))
+            }
+        }))
+    }
+}

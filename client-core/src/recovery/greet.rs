@@ -1,0 +1,72 @@
+use kith_protocol::data::{RecoveryConfirmation, RecoveryRequest};
+use kith_protocol::shamir::Share;
+use kith_protocol::{DateTime, UserId};
+
+use crate::handshake::Trusted;
+use crate::{Client, Error, Ledger, Result, Setup, User};
+
+/// An owner, whose code has matched, asks for this recipient's shares.
+pub struct RecoveryGreeting {
+    trusted: Trusted,
+    shares: Vec<Share>,
+}
+
+impl RecoveryGreeting {
+    pub(crate) async fn asked(
+        trusted: Trusted,
+        payload: &[u8],
+        shares: Vec<Share>,
+    ) -> Result<Self> {
+        trusted.open::<RecoveryRequest>(payload).await?;
+        Ok(Self { trusted, shares })
+    }
+
+    /// Sends the shares, and says how many they were.
+    pub async fn hand_over(self) -> Result<usize> {
+        let count = self.shares.len();
+        self.trusted
+            .answer(&RecoveryConfirmation { weighted_share: self.shares })
+            .await
+            .map(|()| count)
+    }
+}
+
+impl Client {
+    /// The owner and this user's shares, if the setup that an invitation names can still be used.
+    pub(crate) async fn shares_to_hand_over(
+        &self,
+        owner: UserId,
+        created_on: DateTime,
+    ) -> Result<(User, Vec<Share>)> {
+        let ledger = self.sync().await?;
+        let owner = ledger.user(owner)?;
+        let setup = ledger
+            .setup_of(owner.id)
+            .filter(|setup| setup.created_on == created_on && owner.revoked_on.is_none());
+        let setup = setup.ok_or(Error::InvitationClosed)?;
+        let present = setup
+            .weights
+            .iter()
+            .filter(|(id, _)| ledger.user(**id).is_ok_and(|user| user.revoked_on.is_none()));
+        if present.map(|(_, weight)| weight.get()).sum::<u8>() < setup.threshold.get() {
+            return Err(Error::invalid(format!(
+                "Too many recipients of {owner} have been revoked for the rest to reach the threshold. \
+                 An administrator can revoke that account and invite them anew."
+            )));
+        }
+        Ok((owner.clone(), self.open_shares(&ledger, setup)?))
+    }
+
+    pub(super) fn open_shares(&self, ledger: &Ledger, setup: &Setup) -> Result<Vec<Share>> {
+        let open = || {
+            let share = setup.share.as_ref().filter(|share| share.user_id == setup.owner)?;
+            let shares = share
+                .open(&self.device().private_key, &ledger.device(share.author)?.verify_key)
+                .ok()?;
+            (shares.len() == usize::from(setup.weights.get(&share.recipient)?.get()))
+                .then_some(shares)
+        };
+        let owner = ledger.user(setup.owner)?;
+        open().ok_or_else(|| Error::invalid(format!("Your shares of {owner} are damaged. Another recipient must stand in, and the setup be made anew.")))
+    }
+}

@@ -1,0 +1,167 @@
+//! A data directory with its database, and a server inside the test's own process.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+
+use kith_client_core::Options;
+use kith_protocol::address::ServerAddress;
+use kith_protocol::{DateTime, UserId};
+use kith_server::{Clock, Config, Server};
+use sqlx::{AssertSqlSafe, Connection, Executor, PgConnection, Row, SqliteConnection};
+use tempfile::TempDir;
+
+use crate::Team;
+
+pub const ADMIN_TOKEN: &str = "the-admin-token-of-the-tests";
+
+/// The system's time, plus whatever a test has skipped.
+#[derive(Clone, Default)]
+pub struct Time(Arc<AtomicU64>);
+
+impl Time {
+    pub fn now(&self) -> DateTime {
+        Options::default().now() + Duration::from_secs(self.0.load(Ordering::SeqCst))
+    }
+
+    pub fn skip(&self, span: Duration) {
+        self.0.fetch_add(span.as_secs(), Ordering::SeqCst);
+    }
+
+    pub fn options(&self) -> Options {
+        let time = self.clone();
+        Options::default().with_clock(move || time.now())
+    }
+}
+
+/// Where a server keeps its things.
+pub struct Place {
+    folder: TempDir,
+    pub database: Option<String>,
+}
+
+impl Place {
+    pub async fn new() -> Self {
+        match std::env::var("KITH_TEST_POSTGRES") {
+            Ok(server) => Self::on(&server).await,
+            Err(_) => Self::sqlite(),
+        }
+    }
+
+    pub fn sqlite() -> Self {
+        Self { folder: tempfile::tempdir().unwrap(), database: None }
+    }
+
+    pub async fn postgres() -> Self {
+        Self::on(&std::env::var("KITH_TEST_POSTGRES").expect("set KITH_TEST_POSTGRES")).await
+    }
+
+    pub async fn on(server: &str) -> Self {
+        let name = format!("kith_{}", UserId::generate());
+        let mut db = PgConnection::connect(&format!("{server}/postgres")).await.unwrap();
+        db.execute(AssertSqlSafe(format!("CREATE DATABASE {name}"))).await.unwrap();
+        Self { database: Some(format!("{server}/{name}")), ..Self::sqlite() }
+    }
+
+    pub fn root(&self) -> &Path {
+        self.folder.path()
+    }
+
+    pub fn path(&self, name: &str) -> String {
+        self.root().join(name).to_str().unwrap().to_owned()
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) -> String {
+        std::fs::write(self.path(name), content).unwrap();
+        self.path(name)
+    }
+
+    pub fn data(&self) -> PathBuf {
+        self.root().join("data")
+    }
+
+    pub fn config(&self) -> Config {
+        let mut config = Config::new(self.data());
+        config.listen.set_port(0);
+        config.admin_token = Some(ADMIN_TOKEN.into());
+        config.database = self.database.as_deref().map(Into::into);
+        config
+    }
+
+    /// Runs SQL behind the server's back, and gives the first column, which must be an integer.
+    pub async fn sql(&self, sql: &str) -> Vec<i64> {
+        let sql = AssertSqlSafe(sql.to_owned());
+        if let Some(url) = &self.database {
+            let rows = PgConnection::connect(url).await.unwrap().fetch_all(sql).await;
+            rows.unwrap().iter().map(|row| row.get(0)).collect()
+        } else {
+            let url = format!("sqlite://{}", self.path("data/kith.db"));
+            let mut db = SqliteConnection::connect(&url).await.unwrap();
+            let rows = db.fetch_all(sql).await.unwrap();
+            db.close().await.unwrap();
+            rows.iter().map(|row| row.get(0)).collect()
+        }
+    }
+
+    /// Every byte that the server has stored: its files and, on PostgreSQL, its rows.
+    pub async fn stored_bytes(&self) -> Vec<u8> {
+        let files = std::fs::read_dir(self.data()).unwrap();
+        let mut all: Vec<u8> =
+            files.flat_map(|file| std::fs::read(file.unwrap().path()).unwrap()).collect();
+        if let Some(url) = &self.database {
+            let mut db = PgConnection::connect(url).await.unwrap();
+            let tables = "SELECT tablename::text FROM pg_tables WHERE schemaname = 'public'";
+            for table in db.fetch_all(tables).await.unwrap() {
+                let sql = format!("SELECT t::text FROM {} t", table.get::<&str, _>(0));
+                let rows = db.fetch_all(AssertSqlSafe(sql)).await.unwrap();
+                all.extend(rows.iter().flat_map(|row| row.get::<&str, _>(0).bytes()));
+            }
+        }
+        all
+    }
+}
+
+/// A server whose clock the test can move.
+pub struct Site {
+    pub server: Option<Server>,
+    pub config: Config,
+    pub url: ServerAddress,
+    pub time: Time,
+    pub place: Place,
+}
+
+impl Site {
+    pub async fn start() -> Self {
+        Self::with(|_| {}).await
+    }
+
+    pub async fn with(adjust: impl FnOnce(&mut Config)) -> Self {
+        Self::at(Place::new().await, adjust).await
+    }
+
+    pub async fn at(place: Place, adjust: impl FnOnce(&mut Config)) -> Self {
+        let (mut config, time) = (place.config(), Time::default());
+        let clock = time.clone();
+        config.clock = Clock::new(move || clock.now());
+        config.listen = crate::process::free_address();
+        adjust(&mut config);
+        let server = Server::start(config.clone()).await.unwrap();
+        Self { url: server.url().clone(), server: Some(server), config, time, place }
+    }
+
+    pub async fn stop(&mut self) {
+        if let Some(server) = self.server.take() {
+            server.shutdown().await;
+        }
+    }
+
+    pub async fn restart(&mut self) {
+        self.stop().await;
+        self.server = Some(Server::start(self.config.clone()).await.unwrap());
+    }
+
+    pub async fn team(&self) -> Team {
+        Team::start(&self.url, &self.time).await
+    }
+}
