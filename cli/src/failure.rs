@@ -15,6 +15,7 @@ pub(crate) const EXIT_CODES: &str = "Exit codes:
   4    Wrong password or token, or no access
   5    The codes differ, or the other person left
   6    A certificate, a reply or the audit log does not verify
+  7    Asked for; do it again after the wait or the approval
   130  Interrupted";
 
 #[derive(Debug, Clone, Copy)]
@@ -25,6 +26,7 @@ pub(crate) enum Kind {
     Denied = 4,
     Greeting = 5,
     Untrusted = 6,
+    Pending = 7,
     Interrupted = 130,
 }
 
@@ -52,6 +54,7 @@ impl Kind {
         match error.downcast_ref() {
             Some(Error::Invalid(_)) => Self::BadInput,
             Some(Error::Offline(_)) => Self::Away,
+            Some(Error::Pending(_)) => Self::Pending,
             Some(Error::WrongPassword | Error::Denied(_)) => Self::Denied,
             Some(Error::CodesDiffer | Error::PeerLeft | Error::Superseded) => Self::Greeting,
             Some(Error::Untrusted(_) | Error::HistoryLost(_)) => Self::Untrusted,
@@ -72,6 +75,10 @@ fn hint(error: &Error) -> Option<&'static str> {
         Error::HistoryUnreadable => "Run `kith device resync` to fetch them again.",
         Error::Refused { status, .. } => match status.as_str() {
             "shamir_recovery_already_exists" => "Add --replace, or run `kith recovery delete`.",
+            "secret_exists" => "Add --replace to overwrite it.",
+            "secret_not_found" => "`kith secret list` shows those you have.",
+            "policy_templates" => "Use --template NAME; `kith policy show` describes them.",
+            rule if rule.starts_with("policy_") => "See `kith policy show`.",
             "invitation_not_found" => "`kith invite list` shows the invitations you can greet.",
             "claimer_email_already_enrolled" => "That is `kith invite recovery EMAIL`.",
             _ => return None,

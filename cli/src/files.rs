@@ -34,6 +34,21 @@ pub(crate) fn text(path: &Path) -> Result<Zeroizing<String>> {
     saved_text(&read(path)?).map_err(|error| wrong(path, error))
 }
 
+/// Writes a new 0600 file, whole or not at all, and flushes it to disk. It never replaces one.
+pub(crate) fn write_private(path: &Path, content: &[u8]) -> Result<()> {
+    let folder =
+        path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let write = || {
+        let mut draft = tempfile::NamedTempFile::new_in(folder)?;
+        io::Write::write_all(&mut draft, content)?;
+        draft.as_file().sync_all()?;
+        draft.persist_noclobber(path)?;
+        File::open(folder)?.sync_all()
+    };
+    write()
+        .map_err(|error: io::Error| wrong(path, format!("{}. Choose another place", error.kind())))
+}
+
 pub(crate) fn wrong(path: &Path, why: impl std::fmt::Display) -> anyhow::Error {
     bad_input(format!("{}: {why}.", printable(&path.to_string_lossy())))
 }

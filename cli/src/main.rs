@@ -1,5 +1,6 @@
 //! `kith`: arguments, prompts and output. The rules are in the libraries.
 
+mod alerts;
 mod commands;
 mod failure;
 mod files;

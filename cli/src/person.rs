@@ -4,14 +4,14 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use clap::Args;
-use kith_client_core::{Client, DeviceFile, Error, Home, NewDevice, Options, Protection};
+use kith_client_core::{Client, DeviceFile, Error, Home, NewDevice, Options, Protection, Standing};
 use kith_protocol::data::LocalDevice;
 use kith_protocol::{DeviceLabel, printable};
 use zeroize::Zeroizing;
 
 use crate::failure::bad_input;
 use crate::operator::{Network, trusting};
-use crate::{files, terminal};
+use crate::{alerts, files, terminal};
 
 #[derive(Args)]
 pub(crate) struct Person {
@@ -100,14 +100,18 @@ impl Person {
     }
 
     /// Gets ready to save a new device, so that no ceremony is gone through for nothing.
-    pub(crate) async fn new_password(&self) -> Result<Zeroizing<String>> {
+    pub(crate) async fn new_password(&self, chosen_earlier: bool) -> Result<Zeroizing<String>> {
         self.home().check_writable()?;
-        let password = self.password("Choose a password for this device", true).await?;
-        Ok(password.trim().to_owned().into())
+        let prompt = if chosen_earlier {
+            "The password that you chose for this device"
+        } else {
+            "Choose a password for this device"
+        };
+        Ok(self.password(prompt, !chosen_earlier).await?.trim().to_owned().into())
     }
 
     pub(crate) async fn new_protection(&self) -> Result<Protection> {
-        Ok(Protection::new(&self.new_password().await?)?)
+        Ok(Protection::new(&self.new_password(false).await?)?)
     }
 
     pub(crate) fn save(&self, device: &LocalDevice, protection: &Protection) -> Result<PathBuf> {
@@ -186,10 +190,15 @@ impl Person {
         }
     }
 
-    /// Unlocks the chosen device, and catches up with its server.
+    /// Unlocks the chosen device, catches up with its server, and warns of whatever cannot wait.
     pub(crate) async fn connect(&self) -> Result<Client> {
+        Ok(self.connect_with_standing().await?.0)
+    }
+
+    pub(crate) async fn connect_with_standing(&self) -> Result<(Client, Standing)> {
         let client = self.unlocked().await?;
-        client.sync().await?;
-        Ok(client)
+        let standing = client.standing().await?;
+        alerts::warn_of(&standing, &*client.sync().await?)?;
+        Ok((client, standing))
     }
 }

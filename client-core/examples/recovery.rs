@@ -40,8 +40,8 @@ async fn main() -> Result<()> {
     let mut recovery = claim.recovery()?;
     let (from_bob, from_dave) =
         tokio::try_join!(shares(&claim, &bob, &invitation), shares(&claim, &dave, &invitation))?;
-    recovery.add(from_bob);
-    recovery.add(from_dave);
+    recovery.add(from_bob)?;
+    recovery.add(from_dave)?;
     let device = recovery.reveal("new laptop".parse()?).await?.register().await?;
 
     ensure!(device.private_key == key, "the recovered key is not Alice's");

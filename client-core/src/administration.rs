@@ -1,5 +1,6 @@
-use kith_protocol::OrganizationId;
 use kith_protocol::address::{Link, ServerAddress};
+use kith_protocol::commands::Coverage;
+use kith_protocol::{OrganizationId, Wire};
 use reqwest::{Method, RequestBuilder};
 use secrecy::{ExposeSecret, SecretString};
 use serde::Deserialize;
@@ -70,6 +71,15 @@ impl Administration {
             stats: Vec<OrganizationSummary>,
         }
         Ok(self.json::<All>(self.request(Method::GET, "stats")).await?.stats)
+    }
+
+    /// How well each user of an organization is protected.
+    pub async fn report(&self, organization: &OrganizationId) -> Result<Vec<Coverage>> {
+        let url = self.http.server.route("administration/organizations", organization) + "/report";
+        let body =
+            self.send(self.http.client.get(url).header("Accept", "application/msgpack")).await?;
+        Wire::decode(&body)
+            .map_err(|error| Error::untrusted(format!("the report cannot be read ({error})")))
     }
 
     pub(crate) fn request(&self, method: Method, path: &str) -> RequestBuilder {

@@ -3,7 +3,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use kith_protocol::commands::{
-    CertificateGet, CertificateGetReply, Command, EmptyMap, Reply, TooEarly,
+    CertificateGet, CertificateGetReply, Command, EmptyMap, PolicyGet, PolicyGetReply, Reply,
+    TooEarly,
 };
 use kith_protocol::crypto::random;
 use kith_protocol::data::LocalDevice;
@@ -13,7 +14,7 @@ use tokio::sync::Mutex;
 use crate::connection::{Connection, Credential};
 use crate::ledger::Batch;
 use crate::refusals::refusal;
-use crate::{Error, Ledger, Options, Result};
+use crate::{Error, Ledger, Options, PolicyInForce, Result};
 
 /// One device, acting for its user. Clones share their certificates and connections.
 #[derive(Clone)]
@@ -41,7 +42,27 @@ impl Client {
 
     /// Fetches and checks the certificates that are new. If one is wrong, none of them is kept.
     pub async fn sync(&self) -> Result<Arc<Ledger>> {
+        self.catch_up(&mut *self.ledger.lock().await).await
+    }
+
+    /// The organization's policy, checked like any certificate. A stock server has the default one.
+    pub async fn policy(&self) -> Result<PolicyInForce> {
         let mut slot = self.ledger.lock().await;
+        // Fetched first, so that the ledger is sure to hold its author.
+        let offered = match self.connection.call(&PolicyGet {}).await {
+            Ok(PolicyGetReply::Ok { policy_certificate }) => policy_certificate,
+            Err(Error::Unsupported) => None,
+            other => return Err(refusal(&other?)),
+        };
+        let mut ledger = self.catch_up(&mut slot).await?;
+        if let Some(newer) = ledger.with_policy(offered)? {
+            ledger = Arc::new(newer);
+            self.save(ledger.clone()).await?;
+        }
+        slot.insert(ledger).policy()
+    }
+
+    async fn catch_up(&self, slot: &mut Option<Arc<Ledger>>) -> Result<Arc<Ledger>> {
         let known = match &*slot {
             Some(known) => known.clone(),
             None => slot.insert(Arc::new(self.blocking(Self::saved_ledger).await?)).clone(),
@@ -51,6 +72,7 @@ impl Client {
             let empty = Arc::new(Ledger::new(&self.device));
             let other_view = self.extended(empty).await?.filter(|fresh| fresh.covers(&ledger));
             ledger = other_view.ok_or(Error::HistoryLost("certificates"))?;
+            ledger.inherit_policy(&known);
         }
         let ledger = Arc::new(ledger);
         self.save(ledger.clone()).await?;

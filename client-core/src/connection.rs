@@ -68,8 +68,7 @@ impl Http {
         }
         let body = self.read(response, 64 << 10).await.unwrap_or_default();
         let body: serde_json::Value = serde_json::from_slice(&body).unwrap_or_default();
-        let detail = body["detail"].as_str().or(body["detail"][0]["msg"].as_str());
-        Err(refusals::from_http(code, &self.server.to_string(), detail.unwrap_or_default()))
+        Err(refusals::from_http(code, &self.server.to_string(), &body))
     }
 
     pub(crate) async fn read(&self, mut response: Response, limit: usize) -> Result<Vec<u8>> {

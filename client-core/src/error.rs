@@ -1,6 +1,8 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+use kith_protocol::commands::Ending;
+
 /// What went wrong, sorted by what the caller can do about it. Messages are fit to show a person:
 /// any text in them that came from elsewhere has been made safe for a terminal.
 #[derive(Debug, thiserror::Error)]
@@ -30,12 +32,15 @@ pub enum Error {
         /// What it means, and what to do.
         message: String,
     },
+    /// Do it again later: it has been asked for, and takes an approval or a wait.
+    #[error("{0}")]
+    Pending(String),
     /// Do without: it is one of Kith's additions, and this is a stock server.
     #[error("This server does not offer that. It needs a Kith server.")]
     Unsupported,
     /// Ask for a new link.
-    #[error("This invitation is finished or was cancelled. Ask for a new link.")]
-    InvitationClosed,
+    #[error("{}", .0.message())]
+    InvitationClosed(Ending),
     /// Start the greeting again. If it keeps happening, somebody may be in the middle.
     #[error("The codes differ. Nothing was sent.")]
     CodesDiffer,

@@ -82,8 +82,10 @@ impl Events {
     async fn connect(&mut self) -> Result<()> {
         let Connection { http, url, .. } = &self.connection;
         let mut request = self.connection.authorize(http.client.get(format!("{url}/events")));
-        request =
-            request.header("Api-Version", Ping::API_VERSION).header("Accept", "text/event-stream");
+        request = request
+            .header("Api-Version", Ping::API_VERSION)
+            .header("Accept", "text/event-stream")
+            .header("Kith-Events", "1");
         if let Some(id) = &self.last_id {
             request = request.header("Last-Event-Id", id);
         }

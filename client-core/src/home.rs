@@ -36,14 +36,18 @@ impl Home {
 
     /// Every key file, by name. One that cannot be read does not hide the others.
     pub fn devices(&self) -> Result<Vec<Result<DeviceFile>>> {
-        let folder = self.0.join("devices");
+        Ok(self.files("devices", "keys")?.iter().map(|path| DeviceFile::read(path)).collect())
+    }
+
+    pub(crate) fn files(&self, folder: &str, kind: &str) -> Result<Vec<PathBuf>> {
+        let folder = self.0.join(folder);
         let entries = fs::read_dir(&folder)
             .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
         let mut paths: Vec<PathBuf> =
             unless_missing(entries).map_err(Error::file(&folder))?.unwrap_or_default();
-        paths.retain(|path| path.extension().is_some_and(|extension| extension == "keys"));
+        paths.retain(|path| path.extension().is_some_and(|extension| extension == kind));
         paths.sort();
-        Ok(paths.iter().map(|path| DeviceFile::read(path)).collect())
+        Ok(paths)
     }
 
     /// Fails if a device could not be saved. Call it before a ceremony, rather than find out after.

@@ -90,7 +90,7 @@ impl Client {
     /// Marks an invitation as used. One that has ended already is as good.
     pub(crate) async fn complete_invitation(&self, token: &Token) -> Result<()> {
         match accepted(&self.connection.call(&InviteComplete { token: token.clone() }).await?) {
-            Err(Error::InvitationClosed) => Ok(()),
+            Err(Error::InvitationClosed(_)) => Ok(()),
             outcome => outcome,
         }
     }

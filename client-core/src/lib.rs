@@ -9,6 +9,7 @@
 //! | keep devices on disk | [`Home`] |
 //! | act as a user | [`Client`] |
 //! | protect an account | [`Client::plan_recovery`] |
+//! | learn whether it is still protected | [`Client::standing`] |
 //! | vouch for somebody | [`Client::greeting`] |
 //! | join, or get back in | [`Claim`] |
 //!
@@ -26,7 +27,7 @@
 //!     let check = claim.meet(recipient).await?;
 //!     let shown = check.confirm(&ask("Their code?")).await?;
 //!     println!("Read this to them: {}", shown.code());
-//!     recovery.add(shown.wait_for_greeter().await?.receive_shares().await?);
+//!     recovery.add(shown.wait_for_greeter().await?.receive_shares().await?)?;
 //! }
 //! let new = recovery.reveal("new laptop".parse()?).await?;
 //! // Save `new.device()` first, so that a crash loses nothing.
@@ -49,8 +50,10 @@ mod invitations;
 mod key_file;
 mod ledger;
 mod options;
+mod policy;
 mod recovery;
 mod refusals;
+mod secrets;
 mod users;
 
 pub use administration::{Administration, OrganizationSummary};
@@ -68,8 +71,13 @@ pub use invitations::SentInvitation;
 pub use key_file::{DeviceFile, Protection};
 /// The types that this library's functions take and give.
 pub use kith_protocol as protocol;
-pub use ledger::{Device, Ledger, Setup, User};
+pub use ledger::{Device, Ledger, PolicyInForce, Setup, User};
 pub use options::Options;
-pub use recovery::{Contribution, Recovery, RecoveryGreeting, SetupPlan};
+pub use policy::design_template;
+pub use recovery::{
+    Contribution, Recovery, RecoveryGreeting, SavedClaim, SetupPlan, SetupStanding, Standing,
+    quorums,
+};
+pub use secrets::Secret;
 
 type Result<T, E = Error> = std::result::Result<T, E>;

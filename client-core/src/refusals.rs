@@ -1,6 +1,6 @@
 //! Puts a server's refusals into words.
 
-use kith_protocol::commands::{CancelReason, Cancellation, Reply};
+use kith_protocol::commands::{CancelReason, Cancellation, Ending, Reply};
 use kith_protocol::data::Side;
 use kith_protocol::wire::Fields;
 use kith_protocol::{Wire, printable};
@@ -29,8 +29,12 @@ pub(crate) fn from_status(status: &str, reason: Option<&str>) -> Error {
         | "invitation_cancelled"
         | "invitation_already_cancelled"
         | "invitation_already_completed" => {
-            return Error::InvitationClosed;
+            return Error::InvitationClosed(Ending::Closed);
         }
+        "request_pending" => return Error::Pending(quoted(reason.unwrap_or_default())),
+        "request_not_found" => "That request has expired, or has been decided already.",
+        "secret_exists" => "You have a secret of that name already.",
+        "secret_not_found" => "You have no secret of that name.",
         "author_not_allowed" => {
             "You are not allowed to do that. Ask an administrator, or somebody whom it concerns."
         }
@@ -83,18 +87,27 @@ pub(crate) fn from_cancellation(cancellation: &Cancellation, own: Side) -> Error
     }
 }
 
-/// An answer that is not a 200, with the `detail` of its body.
-pub(crate) fn from_http(code: u16, server: &str, detail: &str) -> Error {
+/// An answer that is not a 200, with its body.
+pub(crate) fn from_http(code: u16, server: &str, body: &serde_json::Value) -> Error {
     let denied = |message: &str| Error::Denied(message.to_owned());
-    let detail = quoted(detail);
+    let detail =
+        quoted(body["detail"].as_str().or(body["detail"][0]["msg"].as_str()).unwrap_or_default());
     match code {
+        403 if detail == "This device is locked" => {
+            denied("This device is locked. Use another, or ask an administrator.")
+        }
         401 | 403 => denied(
             "The server does not accept this device or token. Check the server's address, or ask an administrator.",
         ),
         404 => Error::invalid(format!(
             "{server} does not know this organization. Check its name and the server's address."
         )),
-        410 => Error::InvitationClosed,
+        410 => Error::InvitationClosed(
+            body["ending"]
+                .as_str()
+                .and_then(|ending| ending.parse().ok())
+                .unwrap_or(Ending::Closed),
+        ),
         415 => Error::Unsupported,
         460 => denied("This organization has expired. Ask whoever runs the server to renew it."),
         461 => denied("This user has been revoked. Ask an administrator for a new invitation."),

@@ -41,7 +41,7 @@ impl Client {
         accepted(&self.call_signed(request).await?)
     }
 
-    fn check_is_other(&self, user: UserId) -> Result<()> {
+    pub(crate) fn check_is_other(&self, user: UserId) -> Result<()> {
         if user == self.device().user_id {
             return Err(Error::invalid(
                 "You cannot do that to yourself. Ask another administrator.",

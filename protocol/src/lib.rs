@@ -27,7 +27,7 @@ pub use error::Error;
 pub use ids::{AttemptId, DeviceId, RealmId, Token, UserId};
 pub use saved::saved_text;
 pub use text::{DeviceLabel, Email, HumanHandle, OrganizationId, csv_cell, printable};
-pub use time::DateTime;
+pub use time::{DateTime, span_in_words};
 pub use wire::{Bytes, Wire};
 
 /// A number of shares: 1 to 255.

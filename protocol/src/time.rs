@@ -49,6 +49,20 @@ impl DateTime {
     }
 }
 
+/// A span of time in words, to the second: "3 days", "1 hour 30 minutes", "none".
+pub fn span_in_words(span: Duration) -> String {
+    let (mut left, mut parts) = (span.as_secs(), Vec::new());
+    for (size, unit) in [(86_400, "day"), (3600, "hour"), (60, "minute"), (1, "second")] {
+        match left / size {
+            0 => {}
+            1 => parts.push(format!("1 {unit}")),
+            count => parts.push(format!("{count} {unit}s")),
+        }
+        left %= size;
+    }
+    if parts.is_empty() { "none".into() } else { parts.join(" ") }
+}
+
 fn micros(duration: Duration) -> i64 {
     duration.as_micros().try_into().unwrap_or(i64::MAX)
 }

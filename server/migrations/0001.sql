@@ -25,6 +25,7 @@ CREATE TABLE organizations (
     archiving_period BIGINT NOT NULL,
     last_common BIGINT NOT NULL,
     last_shamir BIGINT NOT NULL,
+    last_policy BIGINT NOT NULL,
     revision BIGINT NOT NULL,
     access_revision BIGINT NOT NULL,
     audit_length BIGINT NOT NULL,
@@ -39,7 +40,8 @@ CREATE TABLE users (
     profile TEXT NOT NULL,
     created_on BIGINT NOT NULL,
     revoked_on BIGINT,
-    frozen BIGINT NOT NULL,
+    frozen_on BIGINT,
+    waiting_period BIGINT NOT NULL, -- the user's own, in seconds
     PRIMARY KEY (org, id)
 );
 CREATE UNIQUE INDEX active_emails ON users (org, email) WHERE revoked_on IS NULL;
@@ -53,9 +55,13 @@ CREATE TABLE devices (
     purpose TEXT NOT NULL,
     signed_by BYTEA,
     created_on BIGINT NOT NULL,
+    setup BIGINT, -- the setup that it is bound to
+    locked_by TEXT,
     PRIMARY KEY (org, id)
 );
 CREATE INDEX devices_by_owner ON devices (org, owner);
+CREATE INDEX unbound_devices ON devices (org, owner) WHERE purpose = 'SHAMIR_RECOVERY' AND setup IS NULL;
+CREATE INDEX devices_by_setup ON devices (org, setup) WHERE setup IS NOT NULL;
 
 -- A user and their first device share a timestamp; `place` puts the user first.
 CREATE TABLE common_certificates (
@@ -78,6 +84,8 @@ CREATE TABLE setups (
     ciphered_data BYTEA, -- encrypted; erased on deletion
     deleted_on BIGINT,
     deletion BYTEA,
+    health TEXT NOT NULL, -- with `in_policy`, what the owner was last told
+    in_policy BIGINT NOT NULL,
     PRIMARY KEY (org, id)
 );
 CREATE UNIQUE INDEX live_setups ON setups (org, owner) WHERE deleted_on IS NULL;
@@ -89,6 +97,8 @@ CREATE TABLE shares (
     recipient BYTEA NOT NULL,
     weight BIGINT NOT NULL,
     certificate BYTEA NOT NULL,
+    confirmed_on BIGINT,
+    receipt BYTEA,
     PRIMARY KEY (org, setup, recipient)
 );
 CREATE INDEX shares_by_recipient ON shares (org, recipient, setup);
@@ -105,12 +115,19 @@ CREATE TABLE invitations (
     claimer_email TEXT, -- for a new user
     claimer BYTEA, -- for a device or a recovery
     setup BIGINT, -- for a recovery
+    started_on BIGINT NOT NULL, -- with the next two, moved on by a lock or a freeze
+    ready_on BIGINT NOT NULL,
+    expires_on BIGINT NOT NULL,
+    ending TEXT NOT NULL,
+    revealed BIGINT NOT NULL,
     PRIMARY KEY (org, id)
 );
 CREATE UNIQUE INDEX invitations_by_token ON invitations (org, token_digest);
 CREATE INDEX invitations_by_email ON invitations (org, claimer_email) WHERE claimer_email IS NOT NULL;
 CREATE INDEX invitations_by_claimer ON invitations (org, claimer) WHERE claimer IS NOT NULL;
 CREATE INDEX invitations_by_setup ON invitations (org, setup) WHERE setup IS NOT NULL;
+
+CREATE INDEX pending_invitations ON invitations (expires_on) WHERE status = 'PENDING';
 
 -- The attempts of one conduit (invitation and greeter) are numbered; only the last can be live.
 CREATE TABLE attempts (
@@ -128,6 +145,48 @@ CREATE TABLE attempts (
     PRIMARY KEY (org, id)
 );
 CREATE UNIQUE INDEX conduits ON attempts (org, invitation, greeter, number);
+
+-- The latest policy. An older, longer waiting period holds until `old_period_until`.
+CREATE TABLE policies (
+    org BIGINT NOT NULL PRIMARY KEY,
+    certificate BYTEA NOT NULL,
+    old_period BIGINT NOT NULL,
+    old_period_until BIGINT NOT NULL
+);
+
+CREATE TABLE requests (
+    org BIGINT NOT NULL,
+    owner BYTEA NOT NULL,
+    kind TEXT NOT NULL,
+    waiting_period BIGINT NOT NULL, -- for a shortening, the one asked for
+    asked_on BIGINT NOT NULL,
+    started_on BIGINT NOT NULL, -- moved on by a freeze
+    approved_on BIGINT,
+    PRIMARY KEY (org, owner, kind)
+);
+
+CREATE TABLE secrets (
+    org BIGINT NOT NULL,
+    owner BYTEA NOT NULL,
+    slot BYTEA NOT NULL,
+    ciphertext BYTEA NOT NULL, -- encrypted by the user, and again here
+    updated_on BIGINT NOT NULL,
+    PRIMARY KEY (org, owner, slot)
+);
+
+-- Mail not yet sent. An invitation's link is added at the time of sending.
+CREATE TABLE outbox (
+    id BYTEA NOT NULL PRIMARY KEY,
+    org BIGINT NOT NULL,
+    address TEXT NOT NULL,
+    name BYTEA NOT NULL,
+    subject TEXT NOT NULL,
+    body TEXT NOT NULL,
+    invitation BIGINT,
+    tries BIGINT NOT NULL,
+    due_on BIGINT NOT NULL
+);
+CREATE INDEX outbox_by_time ON outbox (due_on);
 
 -- `chain` is an organization's id, or 0 for the server.
 CREATE TABLE audit (

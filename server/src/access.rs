@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use kith_protocol::commands::InvitationStatus;
-use kith_protocol::{AuthToken, Authored, DeviceId, OrganizationId, Signed, Token};
+use kith_protocol::{AuthToken, Authored, DateTime, DeviceId, OrganizationId, Signed, Token};
 
 use crate::app::App;
 use crate::audit::Actor;
@@ -44,13 +43,14 @@ impl Device {
 
     fn admit(&self) -> Result<(), Refusal> {
         ensure(!self.user.is_revoked(), Refusal::Revoked)?;
-        ensure(!self.user.frozen, Refusal::Frozen)
+        ensure(self.lock.is_none(), Refusal::Locked)?;
+        ensure(!self.user.is_frozen(), Refusal::Frozen)
     }
 }
 
 impl Invitation {
-    fn admit(&self) -> Result<(), Refusal> {
-        ensure(self.status == InvitationStatus::Pending, Refusal::InvitationClosed)
+    fn admit(&self, now: DateTime) -> Result<(), Refusal> {
+        self.ending_at(now).map_or(Ok(()), |ending| Err(Refusal::InvitationClosed(ending)))
     }
 }
 
@@ -103,7 +103,7 @@ impl App {
         let org = self.active_organization(name).await?;
         let found = self.store.read().await?.invitation_with(org.id, token.digest()).await?;
         let invitation = Arc::new(found.ok_or(Refusal::BadCredential)?);
-        invitation.admit()?;
+        invitation.admit(self.now())?;
         Ok(Guest { org, invitation })
     }
 
@@ -145,7 +145,7 @@ impl Guest {
     pub(crate) async fn confirm(&self, tx: &mut Tx<'_>) -> Result<Invitation> {
         ensure(!tx.org.expired, Refusal::Expired)?;
         let invitation = tx.db.invitation(tx.org.id, self.invitation.id).await?;
-        invitation.admit()?;
+        invitation.admit(tx.now)?;
         Ok(invitation)
     }
 }

@@ -1,6 +1,6 @@
 //! What every request shares.
 
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use kith_protocol::address::ServerAddress;
 use kith_protocol::crypto::Digest;
@@ -10,13 +10,17 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use crate::Config;
+use crate::error::{Refusal, Result};
+use crate::mail::{Postman, Smtp};
 use crate::memo::Memo;
 use crate::store::{Device, OrgId, Store};
 use crate::telemetry::Metrics;
 use crate::throttle::Throttle;
 
 pub(crate) struct App {
+    this: Weak<Self>,
     pub(crate) config: Config,
+    pub(crate) postman: Option<Postman>,
     /// The configured public address or, failing that, the one listened on if it is a real one.
     pub(crate) public_url: Option<ServerAddress>,
     pub(crate) store: Arc<Store>,
@@ -37,8 +41,11 @@ impl App {
         public_url: Option<ServerAddress>,
         store: Store,
         admin_token: Digest,
-    ) -> Self {
-        Self {
+        smtp: Option<Smtp>,
+    ) -> Arc<Self> {
+        Arc::new_cyclic(|this| Self {
+            this: this.clone(),
+            postman: smtp.map(Postman::new),
             public_url,
             store: Arc::new(store),
             admin_token,
@@ -49,7 +56,24 @@ impl App {
             stopping: CancellationToken::new(),
             tasks: TaskTracker::new(),
             config,
-        }
+        })
+    }
+
+    /// For work that outlives its request.
+    pub(crate) fn shared(&self) -> Option<Arc<Self>> {
+        self.this.upgrade()
+    }
+
+    /// Runs a piece of a background job to its end, even if the job is stopped meanwhile: a
+    /// transaction must not be cut short.
+    pub(crate) async fn finish<T: Send + 'static>(
+        &self,
+        work: impl Future<Output = Result<T>> + Send + 'static,
+    ) -> Result<T> {
+        self.tasks
+            .spawn(work)
+            .await
+            .unwrap_or(Err(Refusal::Unavailable("The work was cut short").into()))
     }
 
     pub(crate) fn now(&self) -> DateTime {

@@ -33,6 +33,18 @@ pub struct Config {
     pub tls_key: Option<PathBuf>,
     /// The proxies whose `X-Forwarded-For` and `X-Forwarded-Proto` are believed.
     pub trusted_proxies: Vec<IpNet>,
+    /// The mail server: `smtps://` for TLS, `smtp://` for STARTTLS, `smtp+plain://` for neither.
+    pub smtp_url: Option<String>,
+    /// The sender, as in `Kith <kith@example.com>`.
+    pub smtp_from: Option<String>,
+    /// The user name at the mail server.
+    pub smtp_user: Option<String>,
+    /// That user's password.
+    pub smtp_password: Option<SecretString>,
+    /// The PEM authority of the mail server's certificate, in place of the system's.
+    pub smtp_ca: Option<PathBuf>,
+    /// How long an invitation lasts once its waiting period is over.
+    pub invitation_lifetime: Duration,
     /// Whether anyone may start an organization, with no bootstrap link.
     pub spontaneous_bootstrap: bool,
     /// The longest silence on an event stream.
@@ -69,6 +81,12 @@ impl Config {
             tls_cert: None,
             tls_key: None,
             trusted_proxies: Vec::new(),
+            smtp_url: None,
+            smtp_from: None,
+            smtp_user: None,
+            smtp_password: None,
+            smtp_ca: None,
+            invitation_lifetime: Duration::from_secs(14 * 86_400),
             spontaneous_bootstrap: false,
             keepalive: Some(Duration::from_secs(30)),
             step_hold: Duration::from_secs(1),

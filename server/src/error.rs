@@ -4,7 +4,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use kith_protocol::commands::Reply;
+use kith_protocol::commands::{Ending, Reply};
 
 pub(crate) type Result<T, E = Fault> = std::result::Result<T, E>;
 
@@ -65,8 +65,10 @@ pub(crate) enum Refusal {
     NotAcceptable,
     #[error("The request took too long to arrive")]
     TooSlow,
-    #[error("The invitation is finished or cancelled")]
-    InvitationClosed,
+    #[error("This device is locked")]
+    Locked,
+    #[error("{}", .0.message())]
+    InvitationClosed(Ending),
     #[error("The body is over 1 MiB")]
     TooLarge,
     #[error("{0}")]
@@ -99,6 +101,16 @@ pub(crate) type Outcome<R, T = R> = Result<T, Stop<R>>;
 pub(crate) enum Stop<R> {
     Reply(R),
     Fault(Fault),
+}
+
+impl<R> Stop<R> {
+    /// The same refusal, in the words of another command.
+    pub(crate) fn map<S>(self, respell: impl FnOnce(R) -> S) -> Stop<S> {
+        match self {
+            Self::Reply(reply) => Stop::Reply(respell(reply)),
+            Self::Fault(fault) => Stop::Fault(fault),
+        }
+    }
 }
 
 impl<R: Reply> From<R> for Stop<R> {

@@ -28,6 +28,8 @@ wire_union! {
     pub(crate) enum Signal["signal"] {
         /// An event for some users, or for all.
         Tell = "tell" { id: EventId, users: Option<Vec<UserId>>, event: Event },
+        /// There is a letter in the outbox.
+        Mail = "mail",
         /// An attempt has changed.
         Wake = "wake" { attempt: AttemptId },
         /// A user, or everyone, may have lost access.
@@ -65,6 +67,8 @@ pub(crate) struct Frame {
     id: EventId,
     users: Option<Vec<UserId>>,
     pub(crate) revision: i64,
+    /// Whether it is Kith's own, which a stock client could not read.
+    pub(crate) is_addition: bool,
     pub(crate) text: Bytes,
 }
 
@@ -87,6 +91,7 @@ struct Streams {
 
 pub(crate) struct Hub {
     streams: Mutex<Streams>,
+    pub(crate) mail: Notify,
     /// Attempts share these by the first byte of their id. A needless wake-up does no harm.
     waiters: Box<[Notify; 256]>,
 }
@@ -95,6 +100,7 @@ impl Default for Hub {
     fn default() -> Self {
         Self {
             streams: Mutex::default(),
+            mail: Notify::new(),
             waiters: Box::new(std::array::from_fn(|_| Notify::new())),
         }
     }
@@ -110,6 +116,7 @@ impl Hub {
     pub(crate) fn deliver(&self, org: OrgId, revision: i64, signal: Signal) {
         match signal {
             Signal::Wake { attempt } => self.waiter(attempt).notify_waiters(),
+            Signal::Mail => self.mail.notify_waiters(),
             Signal::Recheck { user } => {
                 self.streams.lock().send(
                     org,
@@ -118,8 +125,15 @@ impl Hub {
                 );
             }
             Signal::Tell { id, users, event } => {
-                let frame =
-                    Arc::new(Frame { org, id, users, revision, text: frame(event, Some(id)) });
+                let is_addition = matches!(event, Event::Notice { .. });
+                let frame = Arc::new(Frame {
+                    org,
+                    id,
+                    users,
+                    revision,
+                    is_addition,
+                    text: frame(event, Some(id)),
+                });
                 let mut streams = self.streams.lock();
                 streams.send(org, frame.users.as_deref(), &Delivery::Event(frame.clone()));
                 if streams.recent.len() == REMEMBERED {

@@ -16,6 +16,7 @@
 pub mod audit;
 
 mod access;
+mod api4;
 mod app;
 mod certificates;
 mod conduit;
@@ -25,9 +26,12 @@ mod error;
 mod http;
 mod hub;
 mod invitations;
+mod mail;
 mod memo;
 mod organizations;
+mod policy;
 mod recovery;
+mod secrets;
 mod server;
 mod store;
 mod telemetry;

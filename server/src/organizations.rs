@@ -53,6 +53,7 @@ pub(crate) async fn create(
                         settings,
                         last_common: DateTime::default(),
                         last_shamir: DateTime::default(),
+                        last_policy: DateTime::default(),
                         revision: tx.now.micros(),
                         access_revision: tx.now.micros(),
                         audit: Head::empty(),

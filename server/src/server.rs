@@ -16,7 +16,7 @@ use crate::app::App;
 use crate::data_dir::{self, DataDir};
 use crate::error::{Fault, Result, ensure};
 use crate::store::Store;
-use crate::{Config, Error, http};
+use crate::{Config, Error, http, invitations, mail};
 
 /// A running server. Dropping it stops it, without waiting.
 pub struct Server {
@@ -29,7 +29,7 @@ impl Server {
     /// Makes whatever is missing of the data directory, the master key, the admin token and the
     /// schema. The port opens last.
     pub async fn start(config: Config) -> Result<Self, Error> {
-        let tls = http::Tls::of(&config)?;
+        let (tls, smtp) = (http::Tls::of(&config)?, mail::Smtp::of(&config)?);
         let data = DataDir(&config.data);
         data_dir::create_private_dir(data.0)?;
         let store = Store::open(&config).await?;
@@ -42,7 +42,13 @@ impl Server {
         let url = local_url(address, tls.is_some())?;
         let public_url =
             config.public_url.clone().or((!address.ip().is_unspecified()).then(|| url.clone()));
-        let app = Arc::new(App::new(config, public_url, store, admin_token));
+        let app = App::new(config, public_url, store, admin_token, smtp);
+        match app.postman {
+            Some(_) => app.run_until_stopped(mail::run(app.clone())),
+            None => tracing::warn!(
+                "no mail server is set, so no invitation or notice will be mailed; see --smtp-url"
+            ),
+        }
         if let Some(relay) = relay {
             let store = app.store.clone();
             app.run_until_stopped(async move { store.relay(relay).await });
@@ -161,9 +167,15 @@ async fn admin_token(config: &Config, store: &Store) -> Result<Digest> {
 }
 
 async fn upkeep(app: Arc<App>) {
-    loop {
+    for round in 0u64.. {
         tokio::time::sleep(Duration::from_secs(2)).await;
         app.store.hub.sweep();
         app.metrics.upkeep();
+        let shared = app.clone();
+        if round % 30 == 0
+            && let Err(fault) = app.finish(async move { invitations::sweep(&shared).await }).await
+        {
+            tracing::debug!("expired invitations are left for later: {fault}");
+        }
     }
 }

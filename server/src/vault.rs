@@ -1,10 +1,11 @@
 //! Encryption at rest. The master key wraps one data key for each organization, and that key
-//! encrypts the three secrets that the server must be able to give back.
+//! encrypts the secrets that the server must be able to give back.
 
 use std::sync::Arc;
 
 use kith_custody::{DataKey, MasterKey};
-use kith_protocol::{AttemptId, DateTime};
+use kith_protocol::crypto::Digest;
+use kith_protocol::{AttemptId, DateTime, UserId};
 use parking_lot::RwLock;
 use zeroize::Zeroizing;
 
@@ -40,6 +41,7 @@ pub(crate) enum Place {
     CipheredData(DateTime),
     Token(InvitationId),
     Steps(AttemptId),
+    Secret(UserId, Digest),
 }
 
 impl Place {
@@ -47,6 +49,9 @@ impl Place {
         match self {
             Self::CipheredData(setup) => [&b"setup "[..], &setup.micros().to_be_bytes()].concat(),
             Self::Token(invitation) => [&b"invitation "[..], &invitation.to_be_bytes()].concat(),
+            Self::Secret(owner, slot) => {
+                [&b"secret "[..], owner.as_bytes(), slot.as_bytes()].concat()
+            }
             Self::Steps(attempt) => [&b"attempt "[..], attempt.as_bytes()].concat(),
         }
     }

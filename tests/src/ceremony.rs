@@ -55,7 +55,7 @@ pub async fn recover(owner: &Member, recipients: &[&Member]) -> Result<LocalDevi
     futures_util::future::try_join_all(greetings)
         .await?
         .into_iter()
-        .for_each(|shares| recovery.add(shares));
+        .try_for_each(|shares| recovery.add(shares))?;
     let device = recovery.reveal("new".parse()?).await?.register().await?;
     assert_eq!(device.private_key, owner.device().private_key);
     assert_ne!(device.device_id, owner.device().device_id);

@@ -6,20 +6,26 @@
 #![allow(missing_docs, clippy::unwrap_used, reason = "this is test code")]
 
 mod ceremony;
+mod mail;
 mod process;
 mod proxy;
 mod raw;
 mod site;
 mod team;
+mod tls;
 
 use std::time::Duration;
 
 pub use ceremony::*;
+pub use mail::{Mail, MailServer};
 pub use process::{Desk, Node, Output, Process, kith};
 pub use proxy::{Exchange, Proxy};
 pub use raw::{Raw, Stream, http};
 pub use site::{ADMIN_TOKEN, Place, Site, Time};
 pub use team::{Member, Team, count};
+pub use tls::Authority;
+
+pub const DAY: Duration = Duration::from_secs(86_400);
 
 /// Only a test that fails waits this long.
 pub const PATIENCE: Duration = Duration::from_secs(90);

@@ -168,6 +168,13 @@ impl Member {
         self.plan(weights, threshold).await?.create().await
     }
 
+    pub async fn change_policy(&self, change: impl FnOnce(&mut Policy)) {
+        let current = self.policy().await.unwrap();
+        let mut policy = current.policy.clone();
+        change(&mut policy);
+        self.set_policy(&current, policy).await.unwrap();
+    }
+
     pub async fn second_device(&self) -> Self {
         let device = self.device().sibling("phone".parse().unwrap());
         self.raw.expect("ok", self.device_create(&device, self.now())).await;

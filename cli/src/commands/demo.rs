@@ -6,7 +6,7 @@ use kith_client_core::{
     TrustedGreeter,
 };
 use kith_protocol::crypto::random;
-use kith_protocol::data::Profile;
+use kith_protocol::data::{Profile, SecretValue};
 use kith_protocol::{Count, HumanHandle, Token};
 use kith_server::{Config, Server};
 
@@ -41,6 +41,10 @@ async fn play(operator: &Administration) -> Result<()> {
     alice.plan_recovery(&weights, Count::try_from(3)?).await?.create().await?;
     say("She gives 2 shares to Bob, 1 to Carol and 1 to Dave. Any 3 recover her account.");
 
+    let disk_key = SecretValue::new(&random::<32>());
+    alice.put_secret("disk key", disk_key.clone(), false).await?;
+    say("She stores her disk key with Kith, where only she can read it.");
+
     let lost = alice.device().clone();
     drop(alice);
     say("She loses every device.");
@@ -57,7 +61,7 @@ async fn play(operator: &Administration) -> Result<()> {
         };
         let (shares, count) =
             tokio::try_join!(async { Ok(trusted.receive_shares().await?) }, hand_over)?;
-        recovery.add(shares);
+        recovery.add(shares)?;
         let (name, sent) = (recipient.device().human_handle.label(), counted(count, "share"));
         say(format!(
             "{name} reads out {theirs}, she reads out {hers}. {name} sends {sent}: {} of 3.",
@@ -74,6 +78,13 @@ async fn play(operator: &Administration) -> Result<()> {
     ensure!(device.device_id != lost.device_id, "the device is not a new one");
     ensure!(device.private_key == lost.private_key, "the recovered key is not Alice's");
     ensure!(device.private_key.unseal(&sealed)?[..] == challenge, "Carol's message does not open");
+    ensure!(alice.secret("disk key").await?.value == disk_key, "the disk key has not come back");
+    alice.lock_devices(&[lost.device_id]).await?;
+    ensure!(
+        matches!(Client::new(lost, &options)?.sync().await, Err(Error::Denied(_))),
+        "the lost laptop still has access"
+    );
+    say("She reads her disk key back, and locks the lost laptop out.");
     say(bold("The new laptop holds the same user key: it opens what Carol seals to Alice."));
     Ok(())
 }

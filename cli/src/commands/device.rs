@@ -4,13 +4,14 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use clap::Subcommand;
-use kith_client_core::{DeviceFile, NewDevice, Protection};
+use kith_client_core::{Client, Device as Known, DeviceFile, NewDevice, Protection, Standing};
+use kith_protocol::printable;
 use serde_json::json;
 
 use crate::failure::bad_input;
 use crate::listing::Format;
 use crate::person::{Label, Person, secret_line, unlock};
-use crate::terminal::{self, confirm, say};
+use crate::terminal::{self, confirm, say, series};
 
 #[derive(Subcommand)]
 pub(crate) enum Device {
@@ -35,6 +36,20 @@ pub(crate) enum Device {
         #[command(flatten)]
         label: Label,
     },
+    /// Shut lost devices out of the server, at once and for good
+    #[command(after_help = "Example:\n  kith device lock old-laptop")]
+    #[command(group(clap::ArgGroup::new("which").required(true)))]
+    Lock {
+        /// Each device's label, or the start of its id; see `kith device list --account`
+        #[arg(value_name = "DEVICE", group = "which")]
+        devices: Vec<String>,
+        /// Every device of yours but this one
+        #[arg(long, group = "which")]
+        others: bool,
+        /// Every device of another user: the same as `kith user lock`
+        #[arg(long, value_name = "EMAIL", group = "which")]
+        user: Option<String>,
+    },
     /// Fetch every certificate anew, after the server was restored from a backup
     #[command(after_help = "Example:\n  kith device resync")]
     Resync,
@@ -47,6 +62,19 @@ impl Device {
             Self::List { account: true, format } => list_account(person, format).await,
             Self::Import { file, passphrase_file, label } => {
                 import(person, &file, passphrase_file, &label).await
+            }
+            Self::Lock { user: Some(email), .. } => {
+                super::user::lock(person, &person.connect().await?, &email).await
+            }
+            Self::Lock { devices, .. } => {
+                let (client, standing) = person.connect_with_standing().await?;
+                let chosen = choose(lockable(&client, &standing).await?, &devices)?;
+                if chosen.is_empty() {
+                    say("You have no other device to lock.");
+                    return Ok(());
+                }
+                confirm(&format!("Lock {} for good?", names(&chosen)), person.yes).await?;
+                lock(&client, &chosen).await
             }
             Self::Resync => {
                 let client = person.unlocked().await?;
@@ -83,7 +111,7 @@ fn list_here(person: &Person, format: Format) -> Result<()> {
 }
 
 async fn list_account(person: &Person, format: Format) -> Result<()> {
-    let client = person.connect().await?;
+    let (client, standing) = person.connect_with_standing().await?;
     let (ledger, own) = (client.sync().await?, client.device());
     let rows = ledger.devices_of(own.user_id).into_iter().map(|device| {
         json!({
@@ -91,10 +119,67 @@ async fn list_account(person: &Person, format: Format) -> Result<()> {
             "label": device.label.as_ref().map(|label| label.as_str()),
             "purpose": device.purpose.as_str().to_lowercase(),
             "created_on": device.created_on.to_string(),
+            "locked": standing.locked_devices.contains(&device.id),
             "this_one": device.id == own.device_id,
         })
     });
-    format.print(&["id", "label", "purpose", "created_on", "this_one"], rows.collect(), "");
+    format.print(
+        &["id", "label", "purpose", "created_on", "locked", "this_one"],
+        rows.collect(),
+        "",
+    );
+    Ok(())
+}
+
+/// The user's other devices, but for those that belong to a setup. One that an administrator has
+/// locked is among them, since that lock could be undone.
+pub(super) async fn lockable(client: &Client, standing: &Standing) -> Result<Vec<Known>> {
+    let (ledger, own) = (client.sync().await?, client.device());
+    let others = ledger
+        .devices_of(own.user_id)
+        .into_iter()
+        .filter(|one| one.id != own.device_id && !standing.bound_devices.contains(&one.id));
+    Ok(others.cloned().collect())
+}
+
+/// The devices named, or all of them if none is.
+fn choose(all: Vec<Known>, typed: &[String]) -> Result<Vec<Known>> {
+    let one = |name: &String| {
+        let name = name.trim().to_lowercase();
+        let fits = |one: &&Known| {
+            one.label.as_ref().is_some_and(|label| label.as_str().to_lowercase() == name)
+                || (name.len() >= 4 && one.id.to_string().starts_with(&name))
+        };
+        match all.iter().filter(fits).collect::<Vec<_>>()[..] {
+            [only] => Ok(only.clone()),
+            _ => Err(bad_input(format!(
+                "`{}` does not name exactly one of your other devices. Use an id from `kith device list --account`.",
+                printable(&name)
+            ))),
+        }
+    };
+    if typed.is_empty() { Ok(all) } else { typed.iter().map(one).collect() }
+}
+
+pub(super) fn names(devices: &[Known]) -> String {
+    series(
+        devices.iter().map(|one| {
+            format!(
+                "{} ({:.8})",
+                one.label.as_ref().map_or("device".into(), ToString::to_string),
+                one.id
+            )
+        }),
+        "and",
+    )
+}
+
+pub(super) async fn lock(client: &Client, devices: &[Known]) -> Result<()> {
+    client.lock_devices(&devices.iter().map(|one| one.id).collect::<Vec<_>>()).await?;
+    say(format!(
+        "Locked {}. Whoever has a lost device still has your keys: change any secret that it could read.",
+        names(devices)
+    ));
     Ok(())
 }
 

@@ -2,12 +2,13 @@
 
 use anyhow::Result;
 use clap::Args;
-use kith_client_core::{Confirmed, Error, Greeting};
+use kith_client_core::{Confirmed, Error, Greeting, Options};
 use kith_protocol::HumanHandle;
 use kith_protocol::commands::Invitation;
 use kith_protocol::data::Profile;
 
 use super::invite;
+use crate::alerts;
 use crate::failure::{Kind, interruptible};
 use crate::person::Person;
 use crate::settings::parse;
@@ -43,7 +44,7 @@ pub(super) async fn their_code(
 
 impl Greet {
     pub(super) async fn run(self) -> Result<()> {
-        let client = self.person.connect().await?;
+        let (client, standing) = self.person.connect_with_standing().await?;
         let greeting =
             client.greeting(&invite::choose(&client, self.invitation.as_deref()).await?).await?;
         let who = match (greeting.owner(), greeting.invitation()) {
@@ -52,6 +53,12 @@ impl Greet {
                     "Your shares help to take over the account of {owner}.\n\
                      Be sure that it is them: meet, or call a number that you already know."
                 ));
+                let recovery =
+                    standing.recoveries.iter().find(|recovery| recovery.owner == owner.id);
+                recovery
+                    .and_then(|one| alerts::delay(&one.timing, Options::default().now()))
+                    .into_iter()
+                    .for_each(note);
                 owner.address()
             }
             (None, Invitation::User { claimer_email, .. }) => claimer_email.to_string(),
@@ -72,6 +79,9 @@ impl Greet {
                     return Err(Kind::Greeting.saying(format!(
                         "{error} Run `kith greet` again. If it keeps happening, somebody may be between you and {who}."
                     )));
+                }
+                Some(Error::InvitationClosed(_)) => {
+                    return Err(Error::InvitationClosed(greeting.ending().await).into());
                 }
                 _ => return Err(error),
             }

@@ -2,12 +2,13 @@
 
 use anyhow::Result;
 use clap::{Args, Subcommand};
-use kith_client_core::{Client, Ledger, SentInvitation};
+use kith_client_core::{Client, Ledger, Options, SentInvitation, Standing};
 use kith_protocol::address::{Action, Link};
 use kith_protocol::commands::{EmailSent, Invitation, InvitationStatus};
 use kith_protocol::{Email, Token};
 use serde_json::json;
 
+use crate::alerts;
 use crate::failure::bad_input;
 use crate::listing::{Format, say_json};
 use crate::person::Person;
@@ -77,7 +78,7 @@ impl Delivery {
                 warn("The mail server refused that address. Pass the link on yourself.")
             }
             EmailSent::ServerUnavailable => {
-                warn("The server could not send mail. Pass the link on yourself.")
+                warn("No mail has gone out. Pass the link on yourself.")
             }
         }
         note(format!("On the new device, run:\n  kith claim '{link}'\nHere, run:\n  kith greet"));
@@ -139,7 +140,7 @@ pub(super) async fn choose(client: &Client, name: Option<&str>) -> Result<Token>
 
 impl Invite {
     pub(super) async fn run(self, person: &Person) -> Result<()> {
-        let client = person.connect().await?;
+        let (client, standing) = person.connect_with_standing().await?;
         match self {
             Self::User { email, delivery } => {
                 delivery.show(&client.invite_user(email, delivery.send_email).await?)
@@ -150,8 +151,18 @@ impl Invite {
             Self::Recovery { email, delivery } => {
                 let owner = client.sync().await?.find(&email)?.id;
                 delivery.show(&client.invite_recovery(owner, delivery.send_email).await?);
+                let recovery = client
+                    .standing()
+                    .await?
+                    .recoveries
+                    .into_iter()
+                    .find(|recovery| recovery.owner == owner);
+                recovery
+                    .and_then(|one| alerts::delay(&one.timing, Options::default().now()))
+                    .into_iter()
+                    .for_each(note);
             }
-            Self::List { all, format } => list(&client, all, format).await?,
+            Self::List { all, format } => list(&client, &standing, all, format).await?,
             Self::Cancel { invitation } => {
                 client.cancel_invitation(&choose(&client, Some(&invitation)).await?).await?;
                 say("The invitation is cancelled.");
@@ -161,13 +172,19 @@ impl Invite {
     }
 }
 
-async fn list(client: &Client, all: bool, format: Format) -> Result<()> {
+async fn list(client: &Client, standing: &Standing, all: bool, format: Format) -> Result<()> {
     let (invitations, ledger) = (client.invitations().await?, client.sync().await?);
     let mut rows = Vec::new();
     for invitation in
         invitations.iter().filter(|one| all || one.status() == InvitationStatus::Pending)
     {
+        let timing = standing
+            .recoveries
+            .iter()
+            .find(|one| one.created_on == invitation.created_on())
+            .map(|one| &one.timing);
         rows.push(json!({
+            "ready_on": timing.and_then(|timing| timing.ready_on).map(|on| on.to_string()),
             "token": invitation.token().expose_hex(),
             "kind": kind(invitation),
             "for": claimer(invitation, &ledger)?,
@@ -177,7 +194,7 @@ async fn list(client: &Client, all: bool, format: Format) -> Result<()> {
         }));
     }
     format.print(
-        &["token", "kind", "for", "status", "created_on"],
+        &["token", "kind", "for", "status", "created_on", "ready_on"],
         rows,
         "No invitation is waiting for you.",
     );

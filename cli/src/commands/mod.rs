@@ -7,7 +7,10 @@ mod greet;
 mod invite;
 mod manual;
 mod org;
+mod policy;
 mod recovery;
+mod report;
+mod secret;
 mod serve;
 mod user;
 
@@ -29,7 +32,7 @@ pub(crate) enum Kith {
         after_help = "Example:\n  kith serve --data /var/lib/kith --public-url https://kith.example.com"
     )]
     Serve(serve::Serve),
-    /// Create, start and list organizations
+    /// Create, start, list and report on organizations
     #[command(after_help = "Example:\n  kith org create Acme")]
     Org(Family<org::Org>),
     /// Invite a user, a device, or somebody who has lost their devices
@@ -52,6 +55,12 @@ pub(crate) enum Kith {
     /// List and manage devices
     #[command(after_help = "Example:\n  kith device list")]
     Device(Family<device::Device>),
+    /// Keep small secrets that come back with your account
+    #[command(after_help = "Example:\n  kith secret put disk-key < key.bin")]
+    Secret(Family<secret::Secret>),
+    /// Show or set the organization's rules for recovery
+    #[command(after_help = "Example:\n  kith policy show")]
+    Policy(Family<policy::PolicyCommand>),
     /// Print a script that completes commands in a shell
     #[command(
         after_help = "Example:\n  kith completions bash > ~/.local/share/bash-completion/completions/kith"
@@ -83,6 +92,8 @@ impl Kith {
             Self::Recovery(family) => family.command.run(&family.person).await,
             Self::User(family) => family.command.run(&family.person).await,
             Self::Device(family) => family.command.run(&family.person).await,
+            Self::Secret(family) => family.command.run(&family.person).await,
+            Self::Policy(family) => family.command.run(&family.person).await,
             Self::Completions { shell } => manual::completions(shell),
             Self::Man(man) => man.run(),
         }

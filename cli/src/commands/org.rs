@@ -46,6 +46,16 @@ pub(crate) enum Org {
         #[command(flatten)]
         format: Format,
     },
+    /// Show who has no setup, whose is at risk, and who holds many shares
+    #[command(after_help = "Example:\n  kith org report --csv > coverage.csv")]
+    Report {
+        /// Report on this organization with the admin token, not from an administrator's device
+        name: Option<OrganizationId>,
+        #[command(flatten)]
+        token: AdminToken,
+        #[command(flatten)]
+        format: Format,
+    },
 }
 
 pub(super) async fn handle(email: Option<Email>, name: Option<String>) -> Result<HumanHandle> {
@@ -78,6 +88,12 @@ impl Org {
                 let link: Link = link.parse()?;
                 bootstrap(person, Bootstrap::new(&link, handle(email, name).await?, label.get()?)?)
                     .await?;
+            }
+            Self::Report { name: None, format, .. } => {
+                super::report::print(person.connect().await?.report().await?, format)
+            }
+            Self::Report { name: Some(name), token, format } => {
+                super::report::print(token.connect(&person.network)?.report(&name).await?, format);
             }
             Self::List { token, format } => {
                 let all = token.connect(&person.network)?.organizations().await?.into_iter();

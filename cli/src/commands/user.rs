@@ -2,13 +2,15 @@
 
 use anyhow::Result;
 use clap::Subcommand;
+use kith_client_core::{Client, Error};
+use kith_protocol::UserId;
 use kith_protocol::data::Profile;
 use serde_json::json;
 
 use crate::listing::Format;
 use crate::person::Person;
 use crate::settings::parse;
-use crate::terminal::{confirm, say};
+use crate::terminal::{confirm, counted, say, warn};
 
 #[derive(Subcommand)]
 pub(crate) enum User {
@@ -18,6 +20,12 @@ pub(crate) enum User {
     /// Remove a user for good (administrators only)
     #[command(after_help = "Example:\n  kith user revoke bob@example.com")]
     Revoke { email: String },
+    /// Lock a user's devices, when one is stolen (administrators only)
+    #[command(after_help = "Example:\n  kith user lock alice@example.com")]
+    Lock { email: String },
+    /// Undo `kith user lock` (administrators only)
+    #[command(after_help = "Example:\n  kith user unlock alice@example.com")]
+    Unlock { email: String },
     /// Change a user's profile (administrators only)
     #[command(after_help = "Example:\n  kith user set-profile bob@example.com admin")]
     SetProfile {
@@ -48,9 +56,18 @@ impl User {
             }
             Self::Revoke { email } => {
                 let user = ledger.find(&email)?;
+                foretell_revocation(&client, user.id).await?;
                 confirm(&format!("Revoke {user}? It cannot be undone."), person.yes).await?;
                 client.revoke_user(user.id).await?;
                 say(format!("{user} is revoked."));
+            }
+            Self::Lock { email } => lock(person, &client, &email).await?,
+            Self::Unlock { email } => {
+                let user = ledger.find(&email)?;
+                say(format!(
+                    "Unlocked {} of {user}.",
+                    counted(client.lock_user(user.id, false).await? as usize, "device")
+                ));
             }
             Self::SetProfile { email, profile } => {
                 let user = ledger.find(&email)?;
@@ -60,4 +77,47 @@ impl User {
         }
         Ok(())
     }
+}
+
+pub(super) async fn lock(person: &Person, client: &Client, email: &str) -> Result<()> {
+    let ledger = client.sync().await?;
+    let user = ledger.find(email)?;
+    confirm(&format!("Lock every device of {user}? They will be told by mail."), person.yes)
+        .await?;
+    let locked = counted(client.lock_user(user.id, true).await? as usize, "device");
+    say(format!("Locked {locked} of {user}. Undo it with `kith user unlock`."));
+    Ok(())
+}
+
+/// Says whose recovery would suffer without this user.
+async fn foretell_revocation(client: &Client, leaving: UserId) -> Result<()> {
+    let users = match client.report().await {
+        Err(Error::Unsupported) => {
+            warn("This server cannot say whose recovery depends on them.");
+            return Ok(());
+        }
+        users => users?,
+    };
+    for user in &users {
+        let holds = |setup: &&kith_protocol::commands::ReportedSetup| {
+            setup.recipients.iter().any(|one| one.user_id == leaving)
+        };
+        match user
+            .setup
+            .as_ref()
+            .filter(holds)
+            .map(|setup| setup.is_reached_by(|one| one.user_id != leaving))
+        {
+            Some(true) => warn(format!(
+                "This weakens the recovery of {}; the other recipients still suffice.",
+                user.human_handle
+            )),
+            Some(false) => warn(format!(
+                "This breaks the recovery of {}: the other recipients cannot reach the threshold.",
+                user.human_handle
+            )),
+            None => {}
+        }
+    }
+    Ok(())
 }

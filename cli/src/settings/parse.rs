@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use ipnet::IpNet;
 use kith_protocol::Count;
-use kith_protocol::data::Profile;
+use kith_protocol::data::{MAX_WAITING_PERIOD, Profile};
 
 pub(crate) type Parsed<T> = Result<T, String>;
 
@@ -38,6 +38,13 @@ pub(crate) fn duration(text: &str) -> Parsed<Duration> {
     let parsed = parsed.filter(|time| !time.is_zero() && time.as_secs() <= 3653 * 86_400);
     parsed
         .ok_or("write a time with its unit, such as 30s, 5m, 12h or 3d, of at most 10 years".into())
+}
+
+pub(crate) fn waiting_period(text: &str) -> Parsed<Duration> {
+    let period = optional(text, duration).ok().map(Option::unwrap_or_default);
+    period
+        .filter(|period| *period <= MAX_WAITING_PERIOD)
+        .ok_or("write a time of up to 30 days, such as 12h or 3d, or none".into())
 }
 
 pub(crate) fn number<T: FromStr + From<u8> + PartialOrd>(text: &str) -> Parsed<T> {

@@ -51,6 +51,18 @@ settings! { text;
         server.tls_key = Some(text.into());
     trusted_proxies: "LIST", "", "The addresses or networks whose X-Forwarded headers are believed",
         server.trusted_proxies = list(text, network)?;
+    smtp_url: "URL", "", "The mail server: smtps://HOST for TLS, smtp://HOST for STARTTLS, or smtp+plain://HOST",
+        server.smtp_url = Some(text.into());
+    smtp_from: "ADDRESS", "", "The sender of mail",
+        server.smtp_from = Some(text.into());
+    smtp_user: "NAME", "", "The user name at the mail server",
+        server.smtp_user = Some(text.into());
+    smtp_password: SECRET, "", "That user's password",
+        server.smtp_password = Some(text.into());
+    smtp_ca: "FILE", "", "The PEM authority of the mail server, in place of the system's",
+        server.smtp_ca = Some(text.into());
+    invitation_lifetime: "TIME", "14d", "How long an invitation lasts once its waiting period is over",
+        server.invitation_lifetime = duration(text)?;
     spontaneous_bootstrap: SWITCH, "off", "Let anyone start an organization, with no link",
         server.spontaneous_bootstrap = switch(text)?;
     keepalive: "TIME|off", "30s", "The longest silence on an event stream",

@@ -2,7 +2,7 @@ use kith_protocol::crypto::{SecretKey, SigningKey};
 use kith_protocol::data::{
     DeviceCertificate, DeviceConfirmation, DevicePurpose, DeviceRequest, LocalDevice,
 };
-use kith_protocol::{DeviceId, DeviceLabel, Token};
+use kith_protocol::{DeviceId, DeviceLabel, Payload, Token};
 
 use crate::handshake::Trusted;
 use crate::{Client, Result, TrustedGreeter};
@@ -13,7 +13,7 @@ impl TrustedGreeter {
         let signing_key = SigningKey::generate();
         let request =
             DeviceRequest { requested_device_label: label, verify_key: signing_key.verify_key() };
-        let enrolled: DeviceConfirmation = self.trusted.ask(&request).await?;
+        let enrolled = self.trusted.ask(&request, DeviceConfirmation::decrypt).await?;
         Ok(LocalDevice {
             server_url: self.link.server,
             organization_id: self.link.organization,

@@ -2,6 +2,7 @@ use kith_protocol::commands::{DeviceCreate, DeviceCreateReply};
 use kith_protocol::data::{DeviceCertificate, DevicePurpose, LocalDevice};
 use kith_protocol::{DateTime, DeviceLabel, Token};
 
+use crate::recovery::Journal;
 use crate::refusals::accepted;
 use crate::{Client, Options, Result};
 
@@ -13,12 +14,20 @@ pub struct NewDevice {
     /// The invitation that led here.
     pub(crate) token: Option<Token>,
     pub(crate) options: Options,
+    /// The claim on disk that it finishes.
+    pub(crate) journal: Option<Journal>,
 }
 
 impl NewDevice {
     /// A sibling of the device in a recovery file.
     pub fn from_spare(spare: LocalDevice, label: DeviceLabel, options: &Options) -> Self {
-        Self { device: spare.sibling(label), spare, token: None, options: options.clone() }
+        Self {
+            device: spare.sibling(label),
+            spare,
+            token: None,
+            journal: None,
+            options: options.clone(),
+        }
     }
 
     /// The device. Save it before [`NewDevice::register`], so that a crash loses nothing.
@@ -37,6 +46,7 @@ impl NewDevice {
         if let Some(token) = &self.token {
             client.complete_invitation(token).await?;
         }
+        self.journal.iter().try_for_each(Journal::erase)?;
         Ok(self.device.clone())
     }
 }

@@ -1,7 +1,7 @@
 use kith_protocol::commands::UserCreate;
 use kith_protocol::crypto::{PrivateKey, SecretKey, SigningKey};
 use kith_protocol::data::*;
-use kith_protocol::{DeviceId, DeviceLabel, HumanHandle, RealmId, Token, UserId};
+use kith_protocol::{DeviceId, DeviceLabel, HumanHandle, Payload, RealmId, Token, UserId};
 
 use crate::handshake::Trusted;
 use crate::refusals::accepted;
@@ -17,7 +17,7 @@ impl TrustedGreeter {
             public_key: private_key.public_key(),
             verify_key: signing_key.verify_key(),
         };
-        let enrolled: UserConfirmation = self.trusted.ask(&request).await?;
+        let enrolled = self.trusted.ask(&request, UserConfirmation::decrypt).await?;
         Ok(LocalDevice {
             server_url: self.link.server,
             organization_id: self.link.organization,

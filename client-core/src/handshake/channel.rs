@@ -131,7 +131,11 @@ impl Trusted {
 
     /// Decrypts the peer's payload, or ends the attempt saying why not.
     pub(crate) async fn open<T: Payload>(&self, payload: &[u8]) -> Result<T> {
-        let (reason, what) = match T::decrypt(payload, &self.0.key) {
+        self.accept(T::decrypt(payload, &self.0.key)).await
+    }
+
+    async fn accept<T>(&self, decrypted: Result<T, kith_protocol::Error>) -> Result<T> {
+        let (reason, what) = match decrypted {
             Ok(content) => return Ok(content),
             Err(kith_protocol::Error::Undecipherable) => {
                 (CancelReason::UndecipherablePayload, "was altered on its way")
@@ -148,7 +152,11 @@ impl Trusted {
     }
 
     /// The claimer's steps 6 to 8.
-    pub(crate) async fn ask<T: Payload>(self, request: &impl Payload) -> Result<T> {
+    pub(crate) async fn ask<T>(
+        self,
+        request: &impl Payload,
+        decrypt: fn(&[u8], &SecretKey) -> Result<T, kith_protocol::Error>,
+    ) -> Result<T> {
         let Channel { attempt, key, joined, .. } = &self.0;
         attempt
             .exchange(&ClaimerStep::SendPayload { claimer_payload: request.encrypt(key) })
@@ -158,7 +166,7 @@ impl Trusted {
         else {
             return Err(wrong_step());
         };
-        let answer = self.open(&greeter_payload).await?;
+        let answer = self.accept(decrypt(&greeter_payload, key)).await?;
         joined.forget(attempt);
         // We have what we came for, whether or not the greeter hears of it.
         let _ = ClaimerStep::Acknowledge.send(attempt).await;
@@ -183,7 +191,7 @@ impl Trusted {
         for step in &steps {
             match attempt.exchange(step).await {
                 // A quick claimer has used the answer and completed the invitation already.
-                Err(Error::InvitationClosed) if attempt.was_completed(step).await => break,
+                Err(Error::InvitationClosed(_)) if attempt.was_completed(step).await => break,
                 outcome => outcome.map(drop)?,
             }
         }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use kith_protocol::address::{Action, Link};
 use kith_protocol::commands::{
     ClaimerStart, ClaimerStartReply, ClaimerStep, InvitationInfo, InviteInfo, InviteInfoReply,
+    InviteTiming, InviteTimingReply, Timing,
 };
 use kith_protocol::data::Side;
 use kith_protocol::sas::SasCode;
@@ -55,6 +56,15 @@ impl Claim {
     /// What the server says of the invitation. None of it is signed.
     pub fn info(&self) -> &InvitationInfo {
         &self.info
+    }
+
+    /// When the invitation can be used. A stock server has no waiting period, and does not say.
+    pub async fn timing(&self) -> Result<Option<Timing>> {
+        match self.connection.call(&InviteTiming {}).await {
+            Ok(InviteTimingReply::Ok(timing)) => Ok(Some(timing)),
+            Err(Error::Unsupported) => Ok(None),
+            other => Err(refusal(&other?)),
+        }
     }
 
     /// Everybody who can vouch for the claimer.

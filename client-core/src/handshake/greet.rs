@@ -2,7 +2,7 @@
 
 use kith_protocol::Token;
 use kith_protocol::commands::{
-    GreeterStart, GreeterStartReply, GreeterStep, Invitation, InvitationStatus,
+    Ending, GreeterStart, GreeterStartReply, GreeterStep, Invitation, InvitationStatus,
 };
 use kith_protocol::data::Side;
 use kith_protocol::sas::SasCode;
@@ -30,15 +30,15 @@ impl Client {
         let invitation =
             self.invitations().await?.into_iter().find(|invitation| invitation.token() == token);
         let invitation = invitation.ok_or_else(|| from_status("invitation_not_found", None))?;
-        if invitation.status() != InvitationStatus::Pending {
-            return Err(Error::InvitationClosed);
-        }
         let held = match invitation {
             Invitation::Recovery { claimer_user_id, shamir_recovery_created_on, .. } => {
                 Some(self.shares_to_hand_over(claimer_user_id, shamir_recovery_created_on).await?)
             }
             _ => None,
         };
+        if invitation.status() != InvitationStatus::Pending {
+            return Err(Error::InvitationClosed(Ending::Closed));
+        }
         Ok(Greeting { client: self.clone(), invitation, held, joined: Joined::default() })
     }
 }
@@ -70,6 +70,19 @@ impl Greeting {
             channel: Channel::open(&self.joined, join).await?,
             greeting: self.clone(),
         }))
+    }
+
+    /// After [`Error::InvitationClosed`], finds out whether that is because the setup has changed.
+    pub async fn ending(&self) -> Ending {
+        let Invitation::Recovery { claimer_user_id, shamir_recovery_created_on, .. } =
+            self.invitation
+        else {
+            return Ending::Closed;
+        };
+        match self.client.shares_to_hand_over(claimer_user_id, shamir_recovery_created_on).await {
+            Err(Error::InvitationClosed(ending)) => ending,
+            _ => Ending::Closed,
+        }
     }
 
     /// Tells the claimer that this greeter has left. The invitation stays.

@@ -2,6 +2,7 @@
 
 mod common;
 mod people;
+mod policy;
 mod recovery;
 mod sync;
 
@@ -11,6 +12,7 @@ use kith_protocol::crypto::{PublicKey, VerifyKey};
 use kith_protocol::data::LocalDevice;
 use kith_protocol::{DeviceId, UserId};
 pub use people::{Device, User};
+pub use policy::PolicyInForce;
 pub use recovery::Setup;
 pub(crate) use sync::{Batch, History};
 

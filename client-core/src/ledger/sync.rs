@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use kith_protocol::crypto::VerifyKey;
-use kith_protocol::data::{CommonCertificate, RecoveryCertificate};
+use kith_protocol::data::{CommonCertificate, PolicyCertificate, RecoveryCertificate};
 use kith_protocol::{Authored, DateTime, Signed, wire_struct};
 
 use super::{Ledger, Rule, rule};
@@ -17,12 +17,13 @@ wire_struct! {
     pub(crate) struct History["type" = "kith_history_1"] {
         common: Vec<Signed<CommonCertificate>>,
         recovery: Vec<Signed<RecoveryCertificate>>,
+        policy: Option<Signed<PolicyCertificate>>,
     }
 }
 
 impl History {
     pub(super) fn empty() -> Self {
-        Self { common: Vec::new(), recovery: Vec::new() }
+        Self { common: Vec::new(), recovery: Vec::new(), policy: None }
     }
 }
 
@@ -103,9 +104,10 @@ impl Ledger {
         &self.history
     }
 
-    pub(crate) fn restored(self, saved: Option<History>) -> Result<Self> {
+    pub(crate) fn restored(mut self, saved: Option<History>) -> Result<Self> {
         match saved {
-            Some(History { common, recovery }) => {
+            Some(History { common, recovery, policy }) => {
+                self.history.policy = policy;
                 self.with(Batch { common, recovery }, Source::Saved)
             }
             None => Ok(self),

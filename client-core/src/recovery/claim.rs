@@ -1,12 +1,19 @@
-use std::collections::BTreeMap;
+use std::collections::BTreeSet;
 
-use kith_protocol::commands::{InvitationInfo, Recipient, RecoveryReveal, RecoveryRevealReply};
-use kith_protocol::data::{LocalDevice, RecoveryConfirmation, RecoveryRequest, RecoverySecret};
+use kith_protocol::commands::{
+    Ending, InvitationInfo, Recipient, RecoveryReveal, RecoveryRevealReply,
+};
+use kith_protocol::crypto::SecretKey;
+use kith_protocol::data::{
+    CommunicatedShares, LocalDevice, RecoveryConfirmation, RecoveryRequest, RecoverySecret,
+};
 use kith_protocol::shamir::{self, Share};
-use kith_protocol::{Count, DeviceLabel, Payload, UserId};
+use kith_protocol::{Bytes, Count, DateTime, DeviceLabel, Payload, Token, UserId};
 
+use super::journal::{Journal, Progress, Revealed};
+use super::search;
 use crate::refusals::refusal;
-use crate::{Claim, Error, NewDevice, Result, TrustedGreeter};
+use crate::{Claim, Error, Home, NewDevice, Protection, Result, TrustedGreeter};
 
 /// The shares of one recipient.
 #[derive(Debug, Clone)]
@@ -16,37 +23,84 @@ pub struct Contribution {
 }
 
 impl TrustedGreeter {
-    /// Gets this recipient's shares.
+    /// Gets this recipient's shares, whichever version of the API they speak.
     pub async fn receive_shares(self) -> Result<Contribution> {
-        let answer: RecoveryConfirmation = self.trusted.ask(&RecoveryRequest {}).await?;
-        Ok(Contribution { from: self.greeter, shares: answer.weighted_share })
+        let decrypt = |payload: &[u8], key: &SecretKey| {
+            let in_api5 =
+                RecoveryConfirmation::decrypt(payload, key).map(|answer| answer.weighted_share);
+            in_api5.or_else(|_| {
+                CommunicatedShares::decrypt(payload, key).map(|answer| answer.weighted_share)
+            })
+        };
+        let mut shares = self.trusted.ask(&RecoveryRequest {}, decrypt).await?;
+        shares.truncate(Count::MAX.get().into());
+        Ok(Contribution { from: self.greeter, shares })
     }
 }
 
 /// An owner's collection of shares, on its way to a quorum.
 pub struct Recovery {
     claim: Claim,
+    setup: (UserId, DateTime),
     threshold: Count,
     recipients: Vec<Recipient>,
-    heard: BTreeMap<UserId, Vec<Share>>,
+    progress: Progress,
+    journal: Option<Journal>,
 }
 
 impl Claim {
-    /// Starts to collect shares, if this is a recovery's invitation.
+    /// Starts to collect shares in memory, if this is a recovery's invitation.
     pub fn recovery(&self) -> Result<Recovery> {
-        let InvitationInfo::Recovery { threshold, recipients, .. } = self.info() else {
+        let InvitationInfo::Recovery {
+            claimer_user_id,
+            shamir_recovery_created_on,
+            threshold,
+            recipients,
+            ..
+        } = self.info()
+        else {
             return Err(Error::invalid("This invitation is not for a recovery."));
         };
         Ok(Recovery {
             claim: self.clone(),
+            setup: (*claimer_user_id, *shamir_recovery_created_on),
             threshold: *threshold,
             recipients: recipients.clone(),
-            heard: BTreeMap::new(),
+            progress: Progress { heard: Default::default(), revealed: None },
+            journal: None,
         })
     }
 }
 
 impl Recovery {
+    /// Whose account it is, and when their setup was made.
+    pub fn setup(&self) -> (UserId, DateTime) {
+        self.setup
+    }
+
+    /// From now on keeps the shares in `home`, encrypted, until the new device is registered. It
+    /// takes in those that an earlier claim of the same setup has left there, under any link.
+    /// Gives the protection to save the device under. This blocks while the password is stretched.
+    pub fn keep_in(&mut self, home: &Home, password: &str) -> Result<Protection> {
+        let (owner, setup) = self.setup;
+        let journal = match home.saved_claims()?.iter().find(|saved| saved.setup() == self.setup) {
+            Some(saved) => {
+                let (journal, mut progress) = saved.open(password)?;
+                progress.heard.append(&mut self.progress.heard);
+                self.progress = progress;
+                journal
+            }
+            None => {
+                Journal { home: home.clone(), protection: Protection::new(password)?, owner, setup }
+            }
+        };
+        Ok(self.journal.insert(journal).protection.clone())
+    }
+
+    fn save(&self) -> Result<()> {
+        self.journal.iter().try_for_each(|journal| journal.save(&self.claim.token, &self.progress))
+    }
+
     /// How many shares are needed.
     pub fn threshold(&self) -> Count {
         self.threshold
@@ -54,7 +108,7 @@ impl Recovery {
 
     /// How many have come.
     pub fn collected(&self) -> usize {
-        self.heard.values().map(Vec::len).sum()
+        self.progress.heard.values().map(Vec::len).sum()
     }
 
     /// Whether enough have come.
@@ -64,40 +118,100 @@ impl Recovery {
 
     /// The recipients who could still give theirs.
     pub fn awaited(&self) -> impl Iterator<Item = &Recipient> {
-        self.recipients
-            .iter()
-            .filter(|one| one.revoked_on.is_none() && !self.heard.contains_key(&one.user_id))
+        self.recipients.iter().filter(|one| {
+            one.revoked_on.is_none() && !self.progress.heard.contains_key(&one.user_id)
+        })
     }
 
     /// Keeps a recipient's shares, in place of any that they gave before.
-    pub fn add(&mut self, contribution: Contribution) {
-        self.heard.insert(contribution.from, contribution.shares);
+    pub fn add(&mut self, contribution: Contribution) -> Result<()> {
+        self.progress.heard.insert(contribution.from, contribution.shares);
+        self.save()
     }
 
-    /// Combines the shares, and gets the account back as a device called `label`. It uses the
-    /// link's server, so that one which has moved since the setup is still found.
+    /// After the reveal, the recipients whose shares do not fit the others.
+    pub fn dissenters(&self) -> impl Iterator<Item = &Recipient> {
+        let dissents = |id| {
+            self.progress.revealed.as_ref().is_some_and(|revealed| revealed.dissenters.contains(id))
+        };
+        self.recipients.iter().filter(move |one| dissents(&one.user_id))
+    }
+
+    /// Gets the account back as a device called `label`. It uses the link's server, so that one
+    /// which has moved since the setup is still found.
+    ///
+    /// If the shares do not all fit, it tries up to 2,048 sets of recipients and as many sets of
+    /// single shares, until one decrypts the account. If none does, all the shares are kept.
     pub async fn reveal(&mut self, label: DeviceLabel) -> Result<NewDevice> {
+        let Revealed { spare, device, dissenters } = match self.progress.revealed.clone() {
+            Some(earlier) => earlier,
+            None => {
+                let (spare, dissenters) = self.search().await?;
+                Revealed { device: spare.sibling(label), spare, dissenters }
+            }
+        };
         let Claim { link, token, connection, .. } = &self.claim;
-        let combined = shamir::combine(self.threshold, self.heard.values().flatten());
-        let secret = combined
-            .and_then(|envelope| RecoverySecret::from_envelope(&envelope))
-            .or(Err(Error::NeedMoreShares))?;
-        let ciphered_data =
-            match connection.call(&RecoveryReveal { reveal_token: secret.reveal_token }).await? {
-                RecoveryRevealReply::Ok { ciphered_data } => ciphered_data,
-                RecoveryRevealReply::BadRevealToken => return Err(Error::NeedMoreShares),
-                other => return Err(refusal(&other)),
-            };
-        let spare =
-            LocalDevice::unlock(&ciphered_data, &secret.data_key).or(Err(Error::NeedMoreShares))?;
-        let spare = LocalDevice {
+        let here = |device| LocalDevice {
             server_url: link.server.clone(),
             organization_id: link.organization.clone(),
-            ..spare
+            ..device
         };
+        let (spare, device) = (here(spare), here(device));
+        self.progress.revealed =
+            Some(Revealed { spare: spare.clone(), device: device.clone(), dissenters });
+        self.save()?;
         Ok(NewDevice {
+            spare,
+            device,
             token: Some(token.clone()),
-            ..NewDevice::from_spare(spare, label, &connection.options)
+            options: connection.options.clone(),
+            journal: self.journal.clone(),
         })
+    }
+
+    async fn search(&self) -> Result<(LocalDevice, BTreeSet<UserId>)> {
+        let (heard, mut refused, mut ciphered_data) = (&self.progress.heard, Vec::new(), None);
+        for shares in search::candidates(heard, self.threshold) {
+            tokio::task::yield_now().await;
+            let Ok(envelope) = shamir::combine(self.threshold, shares.iter().copied()) else {
+                continue;
+            };
+            let Ok(secret) = RecoverySecret::from_envelope(&envelope) else { continue };
+            if ciphered_data.is_none() && !refused.contains(&secret.reveal_token) {
+                ciphered_data = self
+                    .fetch(&secret.reveal_token)
+                    .await?
+                    .map(|data| (secret.reveal_token.clone(), data));
+                refused.push(secret.reveal_token.clone());
+            }
+            if let Some((_, data)) =
+                ciphered_data.as_ref().filter(|(token, _)| *token == secret.reveal_token)
+                && let Ok(spare) = LocalDevice::unlock(data, &secret.data_key)
+            {
+                return Ok((spare, search::dissenters(heard, self.threshold, &shares, &envelope)));
+            }
+        }
+        // A stock server can leave an invitation open across a change of setup.
+        let now =
+            Claim::open(&self.claim.link, &self.claim.connection.options).await?.recovery()?.setup;
+        Err(if now == self.setup {
+            Error::NeedMoreShares
+        } else {
+            Error::InvitationClosed(Ending::SetupChanged)
+        })
+    }
+
+    /// The ciphered data, or `None` if the token is wrong.
+    async fn fetch(&self, reveal_token: &Token) -> Result<Option<Bytes>> {
+        match self
+            .claim
+            .connection
+            .call(&RecoveryReveal { reveal_token: reveal_token.clone() })
+            .await?
+        {
+            RecoveryRevealReply::Ok { ciphered_data } => Ok(Some(ciphered_data)),
+            RecoveryRevealReply::BadRevealToken => Ok(None),
+            other => Err(refusal(&other)),
+        }
     }
 }

@@ -1,4 +1,5 @@
-use kith_protocol::data::{RecoveryConfirmation, RecoveryRequest};
+use kith_protocol::commands::Ending;
+use kith_protocol::data::{CommunicatedShares, RecoveryConfirmation, RecoveryRequest};
 use kith_protocol::shamir::Share;
 use kith_protocol::{DateTime, UserId};
 
@@ -9,6 +10,8 @@ use crate::{Client, Error, Ledger, Result, Setup, User};
 pub struct RecoveryGreeting {
     trusted: Trusted,
     shares: Vec<Share>,
+    /// A claimer of API 4 asks with an empty payload.
+    in_api4: bool,
 }
 
 impl RecoveryGreeting {
@@ -17,17 +20,21 @@ impl RecoveryGreeting {
         payload: &[u8],
         shares: Vec<Share>,
     ) -> Result<Self> {
-        trusted.open::<RecoveryRequest>(payload).await?;
-        Ok(Self { trusted, shares })
+        if !payload.is_empty() {
+            trusted.open::<RecoveryRequest>(payload).await?;
+        }
+        Ok(Self { trusted, shares, in_api4: payload.is_empty() })
     }
 
     /// Sends the shares, and says how many they were.
     pub async fn hand_over(self) -> Result<usize> {
-        let count = self.shares.len();
-        self.trusted
-            .answer(&RecoveryConfirmation { weighted_share: self.shares })
-            .await
-            .map(|()| count)
+        let (count, weighted_share) = (self.shares.len(), self.shares);
+        if self.in_api4 {
+            self.trusted.answer(&CommunicatedShares { weighted_share }).await?;
+        } else {
+            self.trusted.answer(&RecoveryConfirmation { weighted_share }).await?;
+        }
+        Ok(count)
     }
 }
 
@@ -40,10 +47,11 @@ impl Client {
     ) -> Result<(User, Vec<Share>)> {
         let ledger = self.sync().await?;
         let owner = ledger.user(owner)?;
-        let setup = ledger
-            .setup_of(owner.id)
-            .filter(|setup| setup.created_on == created_on && owner.revoked_on.is_none());
-        let setup = setup.ok_or(Error::InvitationClosed)?;
+        if owner.revoked_on.is_some() {
+            return Err(Error::InvitationClosed(Ending::Closed));
+        }
+        let setup = ledger.setup_of(owner.id).filter(|setup| setup.created_on == created_on);
+        let setup = setup.ok_or(Error::InvitationClosed(Ending::SetupChanged))?;
         let present = setup
             .weights
             .iter()

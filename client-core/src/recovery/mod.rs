@@ -3,8 +3,15 @@
 mod claim;
 mod delete;
 mod greet;
+mod journal;
+mod safeguards;
+mod search;
 mod setup;
+mod standing;
 
 pub use claim::{Contribution, Recovery};
 pub use greet::RecoveryGreeting;
-pub use setup::SetupPlan;
+pub(crate) use journal::Journal;
+pub use journal::SavedClaim;
+pub use setup::{SetupPlan, quorums};
+pub use standing::{SetupStanding, Standing};

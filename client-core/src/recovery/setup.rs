@@ -1,13 +1,17 @@
 use std::collections::BTreeMap;
+use std::time::Duration;
 
-use kith_protocol::commands::RecoverySetup;
+use kith_protocol::commands::{
+    DeletionAsk, RecoveryDelete, RecoveryReplace, RecoveryReplaceReply, RecoverySetup,
+};
 use kith_protocol::crypto::SecretKey;
 use kith_protocol::data::{
-    BriefCertificate, DevicePurpose, LocalDevice, RecoverySecret, ShareCertificate, ShareData,
+    BriefCertificate, DevicePurpose, Holding, LocalDevice, RecoverySecret, ShareCertificate,
+    ShareData,
 };
 use kith_protocol::{Count, DateTime, Payload, Token, UserId, shamir};
 
-use crate::refusals::{accepted, from_status};
+use crate::refusals::{accepted, from_status, refusal};
 use crate::{Client, Error, Result, User};
 
 /// A setup that has been checked and not yet made, so that its owner can look at it first.
@@ -26,7 +30,7 @@ impl Client {
         weights: &[(UserId, Count)],
         threshold: Count,
     ) -> Result<SetupPlan> {
-        let ledger = self.sync().await?;
+        let (policy, ledger) = (self.policy().await?.policy, self.sync().await?);
         let mut recipients: Vec<(User, Count)> = Vec::new();
         for &(id, weight) in weights {
             let user = ledger.user(id)?;
@@ -46,7 +50,16 @@ impl Client {
         }
         let plan = SetupPlan { client: self.clone(), recipients, threshold };
         shamir::total(threshold, &plan.weights())?;
-        Ok(plan)
+        let holding = |(user, weight): &(User, Count)| Holding {
+            user: user.id,
+            weight: *weight,
+            profile: user.profile,
+            present: true,
+        };
+        match policy.breach(threshold, &plan.recipients.iter().map(holding).collect::<Vec<_>>()) {
+            Some(breach) => Err(from_status(breach.rule.as_str(), Some(&breach.reason))),
+            None => Ok(plan),
+        }
     }
 }
 
@@ -82,6 +95,33 @@ impl SetupPlan {
         }
         let spare = self.register_spare().await?;
         accepted(&client.call_signed(|timestamp| self.request(&spare, timestamp)).await?)?;
+        client.sync().await.map(drop)
+    }
+
+    /// Makes the setup in place of the current one, if there is one, so that the account is never
+    /// without. A stock server cannot do that, and gives [`Error::Unsupported`].
+    pub async fn replace(self) -> Result<()> {
+        let (client, ledger) = (&self.client, self.client.sync().await?);
+        let Some(old) = ledger.setup_of(client.device().user_id) else {
+            return self.create().await;
+        };
+        // Asked first, so that a refusal leaves no spare device behind.
+        accepted(&client.connection.call(&DeletionAsk {}).await?)?;
+        let spare = self.register_spare().await?;
+        let request = |timestamp| {
+            let deletion = RecoveryDelete {
+                shamir_recovery_deletion_certificate: client.deletion(old, timestamp),
+            };
+            Ok(RecoveryReplace {
+                deletion,
+                setup: self.request(&spare, timestamp + Duration::from_micros(1))?,
+            })
+        };
+        match client.call_signed(request).await? {
+            RecoveryReplaceReply::DeletionRefused { reply } => return Err(refusal(&reply)),
+            RecoveryReplaceReply::SetupRefused { reply } => return Err(refusal(&reply)),
+            other => accepted(&other)?,
+        }
         client.sync().await.map(drop)
     }
 
@@ -131,4 +171,27 @@ impl SetupPlan {
             shamir_recovery_share_certificates: certificates,
         })
     }
+}
+
+/// Up to `limit` of the groups that can recover an account and have nobody to spare.
+pub fn quorums(
+    weights: &BTreeMap<UserId, Count>,
+    threshold: Count,
+    limit: usize,
+) -> Vec<Vec<UserId>> {
+    let mut heaviest: Vec<_> =
+        weights.iter().map(|(&id, weight)| (id, usize::from(weight.get()))).collect();
+    heaviest.sort_by_key(|&(_, weight)| std::cmp::Reverse(weight));
+    // Each group so far, with the weight that it lacks and the first person who could join it.
+    let (mut found, mut open) = (Vec::new(), vec![(Vec::new(), usize::from(threshold.get()), 0)]);
+    while let Some((group, lacking, next)) = open.pop().filter(|_| found.len() < limit) {
+        if lacking == 0 {
+            found.push(group);
+        } else if heaviest[next..].iter().map(|&(_, weight)| weight).sum::<usize>() >= lacking {
+            let (id, weight) = heaviest[next];
+            open.push((group.clone(), lacking, next + 1));
+            open.push(([group, vec![id]].concat(), lacking.saturating_sub(weight), next + 1));
+        }
+    }
+    found
 }

@@ -1,5 +1,26 @@
 use super::InvitationStatus;
-use crate::{AttemptId, DateTime, Token, wire_union};
+use crate::{AttemptId, DateTime, Token, UserId, wire_enum, wire_union};
+
+wire_enum! {
+    /// What a notice is about. Each is a cue to fetch `recovery_overview`.
+    #[non_exhaustive]
+    pub enum Topic {
+        /// To an owner: their setup's health has changed.
+        Health = "HEALTH",
+        /// To an owner: somebody has been invited to recover their account.
+        RecoveryInvited = "RECOVERY_INVITED",
+        /// To an owner: a quorum has opened their account.
+        RecoveryRevealed = "RECOVERY_REVEALED",
+        /// To an owner and the administrators: the owner has asked for something.
+        Requested = "REQUESTED",
+        /// To an owner: their request was approved or rejected.
+        Decided = "DECIDED",
+        /// To an owner: an administrator has locked or unlocked their devices.
+        Lock = "LOCK",
+        /// To everyone: an administrator has changed the policy.
+        Policy = "POLICY",
+    }
+}
 
 wire_union! {
     /// Something that a device is told on `GET /authenticated/{organization}/events`.
@@ -27,6 +48,8 @@ wire_union! {
         AttemptJoined = "GREETING_ATTEMPT_JOINED" { token: Token, greeting_attempt: AttemptId },
         /// To a greeter: their attempt was given up.
         AttemptCancelled = "GREETING_ATTEMPT_CANCELLED" { token: Token, greeting_attempt: AttemptId },
+        /// Kith's own, sent only on a stream opened with the header `Kith-Events: 1`.
+        Notice = "KITH_NOTICE" { topic: Topic, about: UserId },
     }
 
     /// The `data:` of a frame of the event stream, once out of base 64.

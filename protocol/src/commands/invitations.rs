@@ -16,7 +16,7 @@ wire_enum! {
     pub enum EmailSent {
         /// Also the answer when none was asked for.
         Success = "SUCCESS",
-        /// The mail server does not answer, or none is set.
+        /// No mail server is set, or it has not taken the mail yet. In that case Kith tries again.
         ServerUnavailable = "SERVER_UNAVAILABLE",
         RecipientRefused = "RECIPIENT_REFUSED",
     }
@@ -195,6 +195,8 @@ commands! {
         NotFound = "invitation_not_found",
         AlreadyCancelled = "invitation_already_cancelled",
         Completed = "invitation_completed",
+        /// During the waiting period, only the owner, an administrator or its creator may.
+        Waiting = "invitation_waiting" { reason: String },
         AuthorNotAllowed = "author_not_allowed",
     }
 
@@ -204,6 +206,8 @@ commands! {
         NotFound = "invitation_not_found",
         Cancelled = "invitation_cancelled",
         AlreadyCompleted = "invitation_already_completed",
+        /// During the waiting period, only the owner, an administrator or its creator may.
+        Waiting = "invitation_waiting" { reason: String },
         AuthorNotAllowed = "author_not_allowed",
     }
 

@@ -2,18 +2,28 @@
 //!
 //! A status with a `reason` is Kith's own; a stock client shows that text.
 
+pub mod api4;
+
 mod conduit;
 mod events;
 mod general;
 mod invitations;
+mod oversight;
+mod policy;
 mod recovery;
+mod safeguards;
+mod secrets;
 mod users;
 
 pub use conduit::*;
 pub use events::*;
 pub use general::*;
 pub use invitations::*;
+pub use oversight::*;
+pub use policy::*;
 pub use recovery::*;
+pub use safeguards::*;
+pub use secrets::*;
 pub use users::*;
 
 pub use crate::wire::EmptyMap;
@@ -76,7 +86,18 @@ pub struct Entry {
 
 /// Every command, by topic.
 #[doc(hidden)]
-pub const CATALOG: &[&[Entry]] = &[GENERAL, USERS, RECOVERY, INVITATIONS, CONDUIT];
+pub const CATALOG: &[&[Entry]] = &[
+    GENERAL,
+    USERS,
+    RECOVERY,
+    INVITATIONS,
+    CONDUIT,
+    POLICY,
+    SAFEGUARDS,
+    OVERSIGHT,
+    SECRETS,
+    api4::API4,
+];
 
 /// Declares a topic's commands: `[routes] Request = "cmd" { fields } -> Reply { statuses }`.
 macro_rules! commands {

@@ -1,5 +1,5 @@
 use super::{OutOfBallpark, TooEarly, commands};
-use crate::data::{BriefCertificate, DeletionCertificate, ShareCertificate};
+use crate::data::{Breach, BriefCertificate, DeletionCertificate, Rule, ShareCertificate};
 use crate::{Bytes, DateTime, Signed, Token};
 
 commands! {
@@ -32,6 +32,13 @@ commands! {
             last_shamir_certificate_timestamp: DateTime,
         },
         TooEarly = "require_greater_timestamp" (bound: TooEarly),
+        PolicyMinShares = "policy_min_shares" { reason: String },
+        PolicyMaxShares = "policy_max_shares" { reason: String },
+        PolicyMaxSharesPerRecipient = "policy_max_shares_per_recipient" { reason: String },
+        PolicyRecipientProfiles = "policy_recipient_profiles" { reason: String },
+        PolicyMinThreshold = "policy_min_threshold" { reason: String },
+        PolicyMinQuorumPeople = "policy_min_quorum_people" { reason: String },
+        PolicyTemplates = "policy_templates" { reason: String },
     }
 
     /// An owner withdraws their setup. Its ciphered data is erased and its invitation cancelled.
@@ -45,6 +52,8 @@ commands! {
         TooEarly = "require_greater_timestamp" (bound: TooEarly),
         NotFound = "shamir_recovery_not_found",
         RecipientsMismatch = "recipients_mismatch",
+        /// It takes an approval or a wait. It has now been asked for: sign it afresh then.
+        Pending = "request_pending" { reason: String },
         AlreadyDeleted = "shamir_recovery_already_deleted" {
             last_shamir_certificate_timestamp: DateTime,
         },
@@ -58,5 +67,21 @@ commands! {
         /// The invitation is not for a recovery.
         BadInvitationType = "bad_invitation_type",
         BadRevealToken = "bad_reveal_token",
+        /// The waiting period has not ended, or the owner is frozen. The token was not looked at.
+        Waiting = "recovery_waiting" { reason: String },
+    }
+}
+
+impl From<Breach> for RecoverySetupReply {
+    fn from(Breach { rule, reason }: Breach) -> Self {
+        match rule {
+            Rule::MinShares => Self::PolicyMinShares { reason },
+            Rule::MaxShares => Self::PolicyMaxShares { reason },
+            Rule::MaxSharesPerRecipient => Self::PolicyMaxSharesPerRecipient { reason },
+            Rule::RecipientProfiles => Self::PolicyRecipientProfiles { reason },
+            Rule::MinThreshold => Self::PolicyMinThreshold { reason },
+            Rule::MinQuorumPeople => Self::PolicyMinQuorumPeople { reason },
+            Rule::Templates => Self::PolicyTemplates { reason },
+        }
     }
 }

@@ -67,6 +67,11 @@ wire_struct! {
     /// An owner asks for shares.
     pub struct RecoveryRequest["type" = "invite_shamir_recovery_data"] {}
 
+    /// The same as `RecoveryConfirmation`, for a claimer of API 4, whose payload is empty.
+    pub struct CommunicatedShares["type" = "shamir_recovery_communicated_data"] {
+        weighted_share: Vec<Share>,
+    }
+
     /// A recipient hands over all their shares.
     pub struct RecoveryConfirmation["type" = "invite_shamir_recovery_confirmation"] {
         weighted_share: Vec<Share>,

@@ -3,12 +3,16 @@
 mod certificates;
 mod device;
 mod greeting;
+mod policy;
 mod recovery;
+mod secret;
 
 pub use certificates::*;
 pub use device::*;
 pub use greeting::*;
+pub use policy::*;
 pub use recovery::*;
+pub use secret::*;
 
 use crate::Wire;
 use crate::wire::Shape;
@@ -26,6 +30,8 @@ pub const HIDDEN: &[Shape] = &[
     DeviceConfirmation::SHAPE,
     RecoveryRequest::SHAPE,
     RecoveryConfirmation::SHAPE,
+    CommunicatedShares::SHAPE,
+    NamedSecret::SHAPE,
     crate::commands::EventMessage::SHAPE,
 ];
 

@@ -51,6 +51,15 @@ wire_struct! {
         weighted_share: Vec<Share>,
     }
 
+    /// A recipient says that their shares of a setup open, and are as many as the brief says.
+    pub struct ShareReceipt["type" = "kith_share_receipt"] {
+        author: DeviceId,
+        timestamp: DateTime,
+        owner: UserId,
+        /// The timestamp of the brief.
+        setup: DateTime,
+    }
+
     /// What the shares combine into, in an envelope.
     pub struct RecoverySecret["type" = "shamir_recovery_secret"] {
         /// Decrypts the ciphered data into a `LocalDevice`.
@@ -60,7 +69,7 @@ wire_struct! {
     }
 }
 
-authored!(BriefCertificate, ShareCertificate, DeletionCertificate);
+authored!(BriefCertificate, ShareCertificate, DeletionCertificate, ShareReceipt);
 
 impl BriefCertificate {
     fn check(&self) -> Result<(), Error> {

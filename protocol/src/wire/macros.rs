@@ -8,11 +8,13 @@
 macro_rules! wire_struct {
     ($(
         $(#[doc = $doc:literal])*
+        $(#[non_exhaustive $($open:tt)?])?
         $vis:vis struct $name:ident $([$key:literal = $tag:literal])? {
             $($(#[doc = $field_doc:literal])* $field:ident: $type:ty $(= $default:expr)?),* $(,)?
         } $(=> $check:path;)?
     )*) => {$(
         $(#[doc = $doc])*
+        $(#[non_exhaustive $($open)?])?
         #[derive(Debug, Clone, PartialEq)]
         #[allow(missing_docs)]
         $vis struct $name {
@@ -32,7 +34,7 @@ macro_rules! wire_struct {
 
             fn write_fields(&self, map: &mut $crate::wire::MapWriter<'_>) {
                 $(map.tag($key, $tag);)?
-                $(map.field(stringify!($field), &self.$field);)*
+                $(map.field($crate::wire::field_name(stringify!($field)), &self.$field);)*
             }
 
             fn read_fields(map: &$crate::wire::Fields<'_>) -> Result<Self, $crate::Error> {
@@ -94,7 +96,7 @@ macro_rules! wire_union {
                 map.tag($key, self.tag());
                 match self {$(
                     Self::$variant $({ $($field),* })? $(($inner))? => {
-                        $($(map.field(stringify!($field), $field);)*)?
+                        $($(map.field($crate::wire::field_name(stringify!($field)), $field);)*)?
                         $($crate::wire::Record::write_fields($inner, map);)?
                     }
                 )*}
@@ -186,13 +188,13 @@ macro_rules! wire_enum {
 macro_rules! wire_field {
     (@tag) => { None };
     (@tag $key:literal, $tag:literal) => { Some(($key, $tag)) };
-    (@read $map:ident, $field:ident) => { $map.get(stringify!($field))? };
+    (@read $map:ident, $field:ident) => { $map.get($crate::wire::field_name(stringify!($field)))? };
     (@read $map:ident, $field:ident, $default:expr) => {
-        $map.optional(stringify!($field))?.unwrap_or($default)
+        $map.optional($crate::wire::field_name(stringify!($field)))?.unwrap_or($default)
     };
     (@shape $field:ident, $type:ty, [$($doc:literal)*] $(, $default:expr)?) => {
         $crate::wire::Field {
-            name: stringify!($field),
+            name: $crate::wire::field_name(stringify!($field)),
             doc: concat!($($doc),*),
             shape: <$type as $crate::Wire>::SHAPE,
             may_be_missing: !stringify!($($default)?).is_empty(),

@@ -22,6 +22,11 @@ use crate::Error;
 /// Room for any secret structure, so that growing the buffer leaves no copy behind.
 const SECRET_CAPACITY: usize = 48 * 1024;
 
+/// A field's name on the wire: `r#type` is `type`.
+pub const fn field_name(identifier: &'static str) -> &'static str {
+    if let [b'r', b'#', ..] = identifier.as_bytes() { identifier.split_at(2).1 } else { identifier }
+}
+
 /// A value with a msgpack form.
 pub trait Wire: Sized {
     #[doc(hidden)]

@@ -20,6 +20,8 @@ pub(crate) enum Actor<'a> {
     AdminToken(IpAddr),
     /// Somebody with no credential, or with a wrong one.
     Anonymous(IpAddr),
+    /// The server, of its own accord.
+    Server,
 }
 
 impl fmt::Display for Actor<'_> {
@@ -28,6 +30,7 @@ impl fmt::Display for Actor<'_> {
             Self::Device(device) => {
                 write!(f, "{} on device {}", device.user.handle.email(), device.id)
             }
+            Self::Server => f.write_str("server"),
             Self::Claimer(invitation) => write!(f, "claimer of invitation {invitation}"),
             Self::AdminToken(address) => write!(f, "admin token from {address}"),
             Self::Anonymous(address) => write!(f, "anonymous from {address}"),

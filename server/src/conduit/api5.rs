@@ -57,9 +57,14 @@ pub(crate) async fn greeter_step(
     caller: &Caller,
     request: GreeterSendStep,
 ) -> Outcome<GreeterSendStepReply> {
-    let sent =
-        steps::send(app, End::Greeter(caller), request.greeting_attempt, &request.greeter_step)
-            .await;
+    let sent = steps::send(
+        app,
+        End::Greeter(caller),
+        request.greeting_attempt,
+        &request.greeter_step,
+        app.config.step_hold,
+    )
+    .await;
     spell!(sent, GreeterSendStepReply;
         Some(claimer_step) => GreeterSendStepReply::Ok { claimer_step },
         None => GreeterSendStepReply::NotReady;
@@ -79,9 +84,14 @@ pub(crate) async fn claimer_step(
     guest: &Guest,
     request: ClaimerSendStep,
 ) -> Outcome<ClaimerSendStepReply> {
-    let sent =
-        steps::send(app, End::Claimer(guest), request.greeting_attempt, &request.claimer_step)
-            .await;
+    let sent = steps::send(
+        app,
+        End::Claimer(guest),
+        request.greeting_attempt,
+        &request.claimer_step,
+        app.config.step_hold,
+    )
+    .await;
     spell!(sent, ClaimerSendStepReply;
         Some(greeter_step) => ClaimerSendStepReply::Ok { greeter_step },
         None => ClaimerSendStepReply::NotReady;

@@ -56,6 +56,26 @@ pub(super) async fn join(
         .await
 }
 
+/// The conduit's last attempt, for a client that does not name attempts.
+pub(super) async fn current(
+    app: &App,
+    end: End<'_>,
+    invitation: InvitationId,
+    greeter: UserId,
+) -> Passage<AttemptId> {
+    app.store
+        .write(end.org(), async |tx| {
+            end.enter(tx, invitation, greeter).await?;
+            Ok(tx
+                .db
+                .last_attempt(tx.org.id, invitation, greeter)
+                .await?
+                .ok_or(Obstacle::NotJoined)?
+                .id)
+        })
+        .await
+}
+
 pub(super) async fn cancel(
     app: &App,
     end: End<'_>,

@@ -1,6 +1,7 @@
 //! Conduits: the mailbox between a claimer and one greeter. The rules are written once, for either
-//! end; `api5` gives them their spelling on the wire.
+//! end; `api4` and `api5` give them their spellings on the wire.
 
+pub(crate) mod api4;
 mod api5;
 mod attempts;
 mod steps;
@@ -75,14 +76,9 @@ impl<'a> End<'a> {
                 let device = caller.confirm(tx).await?;
                 ensure(device.user.id == greeter, Obstacle::NotFound)?;
                 let invitation = tx.db.invitation(tx.org.id, invitation).await?;
-                ensure(
-                    invitation.status != InvitationStatus::Finished,
-                    Obstacle::InvitationFinished,
-                )?;
-                ensure(
-                    invitation.status != InvitationStatus::Cancelled,
-                    Obstacle::InvitationCancelled,
-                )?;
+                let status = invitation.status_at(tx.now);
+                ensure(status != InvitationStatus::Finished, Obstacle::InvitationFinished)?;
+                ensure(status != InvitationStatus::Cancelled, Obstacle::InvitationCancelled)?;
                 (invitation, device.user.clone())
             }
             Self::Claimer(guest) => {

@@ -1,5 +1,7 @@
 //! The nine steps. Each end leaves its own and gets the other's.
 
+use std::time::Duration;
+
 use kith_protocol::commands::{ClaimerStep, Event, GreeterStep};
 use kith_protocol::data::Side;
 use kith_protocol::{AttemptId, Bytes, Wire, wire_struct};
@@ -76,8 +78,9 @@ pub(super) async fn send<S: Step>(
     end: End<'_>,
     id: AttemptId,
     step: &S,
+    hold: Duration,
 ) -> Passage<Option<S::Peer>> {
-    let deadline = Instant::now() + app.config.step_hold;
+    let deadline = Instant::now() + hold;
     let held = (end.side(), step.index()) != (Side::Claimer, LAST);
     let mut first = true;
     loop {
@@ -103,6 +106,9 @@ async fn exchange<S: Step>(
 ) -> Passage<Option<S::Peer>> {
     let (invitation, mut attempt) = end.resume(tx, id).await?;
     let (key, side, index) = (tx.key()?, end.side(), step.index());
+    if index == 0 && invitation.schedule.is_waiting(tx.now) {
+        return Ok(None);
+    }
     let mut mailbox = match &attempt.encrypted_steps {
         Some(encrypted) => {
             Mailbox::decode(&key.decrypt(Place::Steps(id), encrypted)?).or(Err(UNREADABLE))?

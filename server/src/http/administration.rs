@@ -209,7 +209,7 @@ fn describe_user(user: &User) -> Value {
         "user_id": user.id.to_string(),
         "user_email": user.handle.email().as_str(),
         "user_name": user.handle.label(),
-        "frozen": user.frozen,
+        "frozen": user.is_frozen(),
     })
 }
 

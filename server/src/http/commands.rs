@@ -10,13 +10,13 @@ use crate::access::{Caller, Guest};
 use crate::app::App;
 use crate::error::{Refusal, Result, ensure};
 use crate::store::Organization;
-use crate::{certificates, conduit, invitations, organizations, recovery, users};
+use crate::{certificates, conduit, invitations, organizations, policy, recovery, secrets, users};
 
 /// Returns the answer of the first command that `call` names. The handlers' futures are boxed, so
 /// that a light request does not carry room for the heaviest.
 macro_rules! serve {
-    ($app:ident, $call:ident; $($command:ident => $handler:path, $context:expr;)+) => {$(
-        if $call.name == $command::NAME {
+    ($app:ident, $call:ident; $($command:ty => $handler:path, $context:expr;)+) => {$(
+        if $call.name == <$command>::NAME {
             let request = $call.request::<$command>()?;
             return $call.answer::<$command>(Box::pin($handler($app, $context, request)).await);
         }
@@ -60,9 +60,13 @@ pub(super) async fn invited(
     peer: &Peer,
     call: Call<'_>,
 ) -> Result<Response> {
+    if call.is_api4() {
+        return invited_in_api4(app, guest, peer, call).await;
+    }
     check_codes_agree(&call)?;
     serve! { app, call;
         InviteInfo => invitations::info, guest;
+        InviteTiming => invitations::timing, guest;
         ClaimerStart => conduit::claimer_start, guest;
         ClaimerSendStep => conduit::claimer_step, guest;
         ClaimerCancel => conduit::claimer_cancel, guest;
@@ -72,7 +76,15 @@ pub(super) async fn invited(
     unknown()
 }
 
-pub(super) async fn authenticated(app: &App, caller: &Caller, call: Call<'_>) -> Result<Response> {
+pub(super) async fn authenticated(
+    app: &App,
+    caller: &Caller,
+    peer: &Peer,
+    call: Call<'_>,
+) -> Result<Response> {
+    if call.is_api4() {
+        return authenticated_in_api4(app, caller, peer, call).await;
+    }
     check_codes_agree(&call)?;
     serve! { app, call;
         CertificateGet => certificates::get, caller;
@@ -92,7 +104,69 @@ pub(super) async fn authenticated(app: &App, caller: &Caller, call: Call<'_>) ->
         GreeterStart => conduit::greeter_start, caller;
         GreeterSendStep => conduit::greeter_step, caller;
         GreeterCancel => conduit::greeter_cancel, caller;
+        PolicyGet => policy::get, caller;
+        PolicySet => policy::set, caller;
+        RecoveryOverview => recovery::overview, caller;
+        RecoveryReport => recovery::report, caller;
+        ReceiptPut => recovery::put_receipt, caller;
+        RecoveryReplace => recovery::replace, caller;
+        DeletionAsk => recovery::ask_deletion, caller;
+        WaitingPeriodSet => recovery::set_waiting_period, caller;
+        RequestDecide => recovery::decide, caller;
+        RecoveryVeto => invitations::veto, caller;
+        DeviceLock => users::lock_devices, caller;
+        UserLock => users::lock_user, caller;
+        SecretPut => secrets::put, caller;
+        SecretGet => secrets::get, caller;
+        SecretDelete => secrets::delete, caller;
         OrganizationInfo => organizations::info, caller;
+        Ping => organizations::ping, caller;
+    }
+    unknown()
+}
+
+async fn invited_in_api4(
+    app: &App,
+    guest: &Guest,
+    peer: &Peer,
+    call: Call<'_>,
+) -> Result<Response> {
+    let claimer = (guest, &peer.gone);
+    serve! { app, call;
+        api4::InviteInfo => crate::api4::info, guest;
+        api4::RecoveryReveal => crate::api4::reveal, (guest, peer.address);
+        api4::ClaimerWaitPeer => conduit::api4::claimer_wait_peer, claimer;
+        api4::ClaimerSendHashedNonce => conduit::api4::claimer_send_hashed_nonce, claimer;
+        api4::ClaimerSendNonce => conduit::api4::claimer_send_nonce, claimer;
+        api4::ClaimerSignifyTrust => conduit::api4::claimer_signify_trust, claimer;
+        api4::ClaimerWaitPeerTrust => conduit::api4::claimer_wait_peer_trust, claimer;
+        api4::ClaimerCommunicate => conduit::api4::claimer_communicate, claimer;
+        Ping => organizations::echo, ();
+    }
+    unknown()
+}
+
+async fn authenticated_in_api4(
+    app: &App,
+    caller: &Caller,
+    peer: &Peer,
+    call: Call<'_>,
+) -> Result<Response> {
+    let greeter = (caller, &peer.gone);
+    serve! { app, call;
+        api4::OrganizationConfig => crate::api4::organization_config, caller;
+        api4::CertificateGet => crate::api4::certificates, caller;
+        RecoverySetup => recovery::setup, caller;
+        RecoveryDelete => recovery::delete, caller;
+        api4::InviteNew => crate::api4::invite, caller;
+        api4::InviteDelete => crate::api4::delete, caller;
+        api4::InviteList => crate::api4::list, caller;
+        api4::GreeterWaitPeer => conduit::api4::greeter_wait_peer, greeter;
+        api4::GreeterGetHashedNonce => conduit::api4::greeter_get_hashed_nonce, greeter;
+        api4::GreeterSendNonce => conduit::api4::greeter_send_nonce, greeter;
+        api4::GreeterWaitPeerTrust => conduit::api4::greeter_wait_peer_trust, greeter;
+        api4::GreeterSignifyTrust => conduit::api4::greeter_signify_trust, greeter;
+        api4::GreeterCommunicate => conduit::api4::greeter_communicate, greeter;
         Ping => organizations::ping, caller;
     }
     unknown()

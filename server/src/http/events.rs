@@ -56,7 +56,14 @@ pub(super) async fn listen(
         opening.push(GAP);
     }
     let known_until = if subscription.resumed { 0 } else { caller.org.revision };
-    let live = Live { app: app.0, caller, deliveries: subscription.receiver, known_until };
+    let wants_additions = parts.headers.contains_key("kith-events");
+    let live = Live {
+        app: app.0,
+        caller,
+        wants_additions,
+        deliveries: subscription.receiver,
+        known_until,
+    };
     let rest = stream::unfold(live, async |mut live| live.next().await.map(|frame| (frame, live)));
     let headers = [
         (header::CONTENT_TYPE, "text/event-stream; charset=utf-8"),
@@ -87,6 +94,7 @@ struct Live {
     /// Events of this revision or before are older than the stream, though they may reach this
     /// node after it has opened.
     known_until: i64,
+    wants_additions: bool,
 }
 
 impl Live {
@@ -99,6 +107,7 @@ impl Live {
                 return Some(KEEPALIVE);
             };
             match delivery? {
+                Delivery::Event(frame) if frame.is_addition && !self.wants_additions => {}
                 Delivery::Event(frame) if frame.revision > self.known_until => {
                     return Some(frame.text.clone());
                 }

@@ -10,7 +10,7 @@ use percent_encoding::percent_decode_str;
 use crate::error::{Refusal, ensure};
 
 pub(super) const MSGPACK: &str = "application/msgpack";
-pub(super) const SUPPORTED_VERSIONS: &str = "5.5";
+pub(super) const SUPPORTED_VERSIONS: &str = "4.0;5.5";
 
 /// The version that a client speaks. Only the major number chooses the commands.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -25,7 +25,7 @@ pub(super) fn version(headers: &HeaderMap) -> Result<Version, Refusal> {
         let (major, minor) = text(headers, "api-version")?.split_once('.')?;
         Some(Version(major.parse().ok()?, minor.parse().ok()?))
     };
-    parse().filter(|Version(major, _)| *major == 5).ok_or(Refusal::Version)
+    parse().filter(|Version(major, _)| matches!(major, 4 | 5)).ok_or(Refusal::Version)
 }
 
 /// The organization named by a segment of the path, counted from 1.

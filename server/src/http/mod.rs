@@ -10,6 +10,7 @@ mod operations;
 mod peer;
 mod redirect;
 mod refusals;
+mod report;
 mod rpc;
 mod stats;
 mod tls;
@@ -45,6 +46,7 @@ fn router(app: Arc<App>) -> Router {
         .route("/administration/organizations/{org}/users", get(administration::users))
         .route("/administration/organizations/{org}/users/freeze", post(administration::freeze))
         .route("/administration/organizations/{org}/stats", get(stats::of_organization))
+        .route("/administration/organizations/{org}/report", get(report::report))
         .route("/administration/stats", get(stats::of_server))
         .route("/healthz", get(operations::alive))
         .route("/readyz", get(operations::ready))

@@ -24,5 +24,8 @@ pub(super) async fn metrics(app: State, parts: Parts) -> Result<String> {
     let own = app.config.metrics_token.as_ref().map(|token| digest(token.expose_secret()));
     Admin::check(&app, &parts, headers::bearer(&parts.headers), own).await?;
     app.metrics.set("kith_event_streams", app.store.hub.sweep() as f64);
+    if let Ok(letters) = async { app.store.read().await?.count_letters().await }.await {
+        app.metrics.set("kith_outbox_letters", letters as f64);
+    }
     Ok(app.metrics.render())
 }

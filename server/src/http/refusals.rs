@@ -13,11 +13,11 @@ impl Refusal {
         match self {
             Self::BadRequest(_) => 400,
             Self::NoCredential => 401,
-            Self::BadCredential => 403,
+            Self::BadCredential | Self::Locked => 403,
             Self::NotFound(_) => 404,
             Self::NotAcceptable => 406,
             Self::TooSlow => 408,
-            Self::InvitationClosed => 410,
+            Self::InvitationClosed(_) => 410,
             Self::TooLarge => 413,
             Self::Unreadable(_) => 415,
             Self::Version | Self::InvalidBody(_) => 422,
@@ -34,12 +34,15 @@ impl Refusal {
 
 impl IntoResponse for Refusal {
     fn into_response(self) -> Response {
-        let detail = match &self {
-            Self::InvalidBody(message) => json!([{ "msg": message }]),
-            _ => json!(self.to_string()),
+        let body = match &self {
+            Self::InvalidBody(message) => json!({ "detail": [{ "msg": message }] }),
+            Self::InvitationClosed(ending) => {
+                json!({ "detail": ending.message(), "ending": ending.as_str() })
+            }
+            _ => json!({ "detail": self.to_string() }),
         };
         let status = StatusCode::from_u16(self.code()).unwrap_or(StatusCode::BAD_REQUEST);
-        let mut response = (status, Json(json!({ "detail": detail }))).into_response();
+        let mut response = (status, Json(body)).into_response();
         let mut add = |name: &'static str, value| {
             response.headers_mut().insert(name, HeaderValue::from_static(value))
         };

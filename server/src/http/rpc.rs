@@ -51,6 +51,10 @@ impl<'a> Call<'a> {
         Ok(Self { version, name: fields.tag("cmd").map_err(unreadable)?, fields })
     }
 
+    pub(super) fn is_api4(&self) -> bool {
+        self.version.0 == 4
+    }
+
     pub(super) fn request<C: Command>(&self) -> Result<C, Refusal> {
         C::read_fields(&self.fields).map_err(unreadable)
     }
@@ -59,7 +63,10 @@ impl<'a> Call<'a> {
         let reply = reply(outcome)?;
         let headers = [
             (header::CONTENT_TYPE, HeaderValue::from_static(MSGPACK)),
-            (header::HeaderName::from_static("api-version"), HeaderValue::from_static("5.5")),
+            (
+                header::HeaderName::from_static("api-version"),
+                HeaderValue::from_static(if self.is_api4() { "4.0" } else { "5.5" }),
+            ),
         ];
         let served = Served { command: C::NAME, status: reply.status() };
         Ok((headers, Extension(served), axum::body::Body::from(reply.encode())).into_response())
@@ -142,5 +149,5 @@ pub(super) async fn authenticated(
     let token = headers::credential(&parts.headers)?;
     let body = body?;
     let caller = counted(&app, &peer, app.authenticate(&name, &token).await)?;
-    commands::authenticated(&app, &caller, Call::read(version, &body.bytes)?).await
+    commands::authenticated(&app, &caller, &peer, Call::read(version, &body.bytes)?).await
 }

@@ -1,17 +1,25 @@
 //! The three `invite_new_*` commands.
 
-use kith_protocol::commands::{
-    EmailSent, InvitationStatus, InviteNewDevice, InviteNewDeviceReply, InviteNewRecovery,
-    InviteNewRecoveryReply, InviteNewUser, InviteNewUserReply, Invited,
-};
-use kith_protocol::{Email, Token};
+use std::time::Duration;
+
+use kith_protocol::commands::*;
+use kith_protocol::{Email, Token, UserId};
 use serde_json::json;
 
 use crate::access::Caller;
 use crate::app::App;
-use crate::error::{Outcome, Result, ensure};
-use crate::store::{Device, Invitation, Subject, Tx};
+use crate::error::{Outcome, Result, Stop, ensure};
+use crate::mail::{self, Notice};
+use crate::store::{Device, Invitation, Schedule, Subject, Tx, User};
 use crate::vault::Place;
+
+/// Whom the caller may invite, and to what.
+struct Invitee {
+    subject: Subject,
+    email: Email,
+    /// For a recovery.
+    owner: Option<User>,
+}
 
 pub(crate) async fn new_user(
     app: &App,
@@ -19,11 +27,11 @@ pub(crate) async fn new_user(
     request: InviteNewUser,
 ) -> Outcome<InviteNewUserReply> {
     use InviteNewUserReply as Reply;
-    let email = &request.claimer_email;
+    let email = request.claimer_email;
     let invited = invite(app, caller, request.send_email, async |tx, author| {
         ensure(author.user.is_admin(), Reply::AuthorNotAllowed)?;
-        ensure(tx.db.active_user_with(tx.org.id, email).await?.is_none(), Reply::AlreadyEnrolled)?;
-        Ok((Subject::User(email.clone()), email.clone()))
+        ensure(tx.db.active_user_with(tx.org.id, &email).await?.is_none(), Reply::AlreadyEnrolled)?;
+        Ok(Invitee { subject: Subject::User(email.clone()), email, owner: None })
     });
     invited.await.map(Reply::Ok)
 }
@@ -33,10 +41,41 @@ pub(crate) async fn new_device(
     caller: &Caller,
     request: InviteNewDevice,
 ) -> Outcome<InviteNewDeviceReply> {
-    let invited = invite(app, caller, request.send_email, async |_, author| {
-        Ok((Subject::Device(author.user.id), author.user.handle.email().clone()))
+    let invited = invite(app, caller, request.send_email, async |_, Device { user, .. }| {
+        Ok(Invitee {
+            subject: Subject::Device(user.id),
+            email: user.handle.email().clone(),
+            owner: None,
+        })
     });
     invited.await.map(InviteNewDeviceReply::Ok)
+}
+
+pub(crate) enum NoRecovery {
+    UnknownUser,
+    NoSetup,
+    NotARecipient,
+}
+
+pub(crate) async fn invite_owner(
+    app: &App,
+    caller: &Caller,
+    owner: UserId,
+    send_email: bool,
+) -> Outcome<NoRecovery, Invited> {
+    let invited = invite(app, caller, send_email, async |tx, author| {
+        let owner =
+            tx.db.user(tx.org.id, owner).await?.ok_or(Stop::Reply(NoRecovery::UnknownUser))?;
+        let setup = tx.db.live_setup(tx.org.id, owner.id).await?.filter(|_| !owner.is_revoked());
+        let setup = setup.ok_or(Stop::Reply(NoRecovery::NoSetup))?;
+        ensure(
+            setup.recipient_ids().any(|id| id == author.user.id),
+            Stop::Reply(NoRecovery::NotARecipient),
+        )?;
+        let subject = Subject::Recovery { owner: owner.id, setup: setup.id };
+        Ok(Invitee { subject, email: owner.handle.email().clone(), owner: Some(owner) })
+    });
+    invited.await
 }
 
 pub(crate) async fn new_recovery(
@@ -44,16 +83,15 @@ pub(crate) async fn new_recovery(
     caller: &Caller,
     request: InviteNewRecovery,
 ) -> Outcome<InviteNewRecoveryReply> {
-    use InviteNewRecoveryReply as Reply;
-    let invited = invite(app, caller, request.send_email, async |tx, author| {
-        let owner =
-            tx.db.user(tx.org.id, request.claimer_user_id).await?.ok_or(Reply::UserNotFound)?;
-        ensure(!owner.is_revoked(), Reply::AuthorNotAllowed)?;
-        let setup = tx.db.live_setup(tx.org.id, owner.id).await?.ok_or(Reply::AuthorNotAllowed)?;
-        ensure(setup.recipient_ids().any(|id| id == author.user.id), Reply::AuthorNotAllowed)?;
-        Ok((Subject::Recovery { owner: owner.id, setup: setup.id }, owner.handle.email().clone()))
-    });
-    invited.await.map(Reply::Ok)
+    let invited = invite_owner(app, caller, request.claimer_user_id, request.send_email).await;
+    invited.map(InviteNewRecoveryReply::Ok).map_err(|stop| {
+        stop.map(|why| match why {
+            NoRecovery::UnknownUser => InviteNewRecoveryReply::UserNotFound,
+            NoRecovery::NoSetup | NoRecovery::NotARecipient => {
+                InviteNewRecoveryReply::AuthorNotAllowed
+            }
+        })
+    })
 }
 
 /// What the three have in common. `decide` says whether, and whom, the caller may invite.
@@ -61,38 +99,59 @@ async fn invite<R>(
     app: &App,
     caller: &Caller,
     send_email: bool,
-    decide: impl AsyncFnOnce(&mut Tx<'_>, &Device) -> Outcome<R, (Subject, Email)>,
+    decide: impl AsyncFnOnce(&mut Tx<'_>, &Device) -> Outcome<R, Invitee>,
 ) -> Outcome<R, Invited> {
-    app.write(caller, async |tx, author| {
-        let (subject, claimer) = decide(tx, author).await?;
-        let invitation = match tx.db.pending_invitation(tx.org.id, &subject).await? {
+    let work = async |tx: &mut Tx<'_>, author: &Device| -> Outcome<R, _> {
+        let invitee = decide(tx, author).await?;
+        let pending = tx.db.pending_invitation(tx.org.id, &invitee.subject).await?;
+        let invitation = match super::end::unless_expired(tx, pending).await? {
             Some(pending) => pending,
-            None => create(tx, author, subject, &claimer).await?,
+            None => create(tx, author, &invitee, app.config.invitation_lifetime).await?,
         };
         super::announce(tx, &invitation).await?;
-        let email_sent = if send_email { EmailSent::ServerUnavailable } else { EmailSent::Success };
-        Ok(Invited { token: invitation.token(&tx.key()?)?, email_sent })
-    })
-    .await
+        let letter = if send_email {
+            mail::post_invitation(app, tx, &invitation, invitee.email).await?
+        } else {
+            None
+        };
+        Ok((invitation.token(&tx.key()?)?, letter))
+    };
+    let (token, letter) = app.write(caller, work).await?;
+    let email_sent = match letter {
+        Some(letter) => mail::send_now(app, letter).await,
+        None if send_email => EmailSent::ServerUnavailable,
+        None => EmailSent::Success,
+    };
+    Ok(Invited { token, email_sent })
 }
 
 async fn create(
     tx: &mut Tx<'_>,
     author: &Device,
-    subject: Subject,
-    claimer: &Email,
+    invitee: &Invitee,
+    lifetime: Duration,
 ) -> Result<Invitation> {
     let (id, token) = (tx.org.revision, Token::generate());
+    let waiting_period = match &invitee.owner {
+        Some(owner) => tx.db.policy(&tx.org).await?.waiting_period_of(owner, tx.now),
+        None => Duration::ZERO,
+    };
     let invitation = Invitation {
         id,
         encrypted_token: tx.key()?.encrypt(Place::Token(id), token.expose()),
         created_on: tx.now,
         status: InvitationStatus::Pending,
-        subject,
+        ending: Ending::Closed,
+        schedule: Schedule::starting(tx.now, waiting_period, lifetime),
+        revealed: false,
+        subject: invitee.subject.clone(),
         created_by: author.user.clone(),
     };
     tx.db.insert_invitation(tx.org.id, &invitation, token.digest()).await?;
-    let detail = json!({ "invitation": id, "kind": invitation.subject.kind().as_str(), "claimer": claimer.as_str() });
+    let detail = json!({ "invitation": id, "kind": invitation.subject.kind().as_str(), "claimer": invitee.email.as_str() });
     tx.record(author.actor().did("invitation.create", detail)).await?;
+    if let Some(owner) = &invitee.owner {
+        tx.notify(owner, owner, Notice::Invited(&invitation)).await?;
+    }
     Ok(invitation)
 }

@@ -1,14 +1,15 @@
-//! `invite_list` and `invite_info`.
+//! `invite_list`, `invite_info` and `invite_timing`.
 
+use kith_protocol::DateTime;
 use kith_protocol::commands::{
     Administrator, CreatedBy, Invitation as Item, InvitationInfo, InviteInfo, InviteInfoReply,
-    InviteList, InviteListReply, OnlineStatus, Recipient,
+    InviteList, InviteListReply, InviteTiming, InviteTimingReply, OnlineStatus, Recipient,
 };
 
 use crate::access::{Caller, Guest};
 use crate::app::App;
 use crate::error::{Fault, Outcome, Result};
-use crate::store::{Invitation, Subject, User};
+use crate::store::{Holder, Invitation, Subject, User};
 use crate::vault::OrgKey;
 
 fn created_by(user: User) -> CreatedBy {
@@ -18,14 +19,16 @@ fn created_by(user: User) -> CreatedBy {
 pub(crate) async fn list(app: &App, caller: &Caller, _: InviteList) -> Outcome<InviteListReply> {
     let key = app.store.vault.key_of(&caller.org)?;
     let all = app.store.read().await?.invitations_for(caller.org.id, &caller.device.user).await?;
-    let invitations =
-        all.into_iter().map(|invitation| item(invitation, &key)).collect::<Result<_>>()?;
+    let invitations = all
+        .into_iter()
+        .map(|invitation| item(invitation, &key, app.now()))
+        .collect::<Result<_>>()?;
     Ok(InviteListReply::Ok { invitations })
 }
 
-fn item(invitation: Invitation, key: &OrgKey) -> Result<Item> {
+fn item(invitation: Invitation, key: &OrgKey, now: DateTime) -> Result<Item> {
     let token = invitation.token(key)?;
-    let Invitation { created_on, status, .. } = invitation;
+    let (created_on, status) = (invitation.created_on, invitation.status_at(now));
     let created_by = created_by(invitation.created_by);
     Ok(match invitation.subject {
         Subject::User(claimer_email) => {
@@ -71,7 +74,7 @@ pub(crate) async fn info(app: &App, guest: &Guest, _: InviteInfo) -> Outcome<Inv
         },
         &Subject::Recovery { owner, setup } => {
             let setup = db.setup(org, setup).await?.ok_or(Fault::Damaged("a setup is missing"))?;
-            let describe = |(user, shares): (User, _)| Recipient {
+            let describe = |Holder { user, weight: shares, .. }| Recipient {
                 user_id: user.id,
                 human_handle: user.handle,
                 shares,
@@ -90,4 +93,8 @@ pub(crate) async fn info(app: &App, guest: &Guest, _: InviteInfo) -> Outcome<Inv
             }
         }
     }))
+}
+
+pub(crate) async fn timing(_: &App, guest: &Guest, _: InviteTiming) -> Outcome<InviteTimingReply> {
+    Ok(InviteTimingReply::Ok(guest.invitation.schedule.timing()))
 }

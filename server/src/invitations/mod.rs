@@ -3,10 +3,11 @@
 mod create;
 mod describe;
 mod end;
+mod schedule;
 
-pub(crate) use create::{new_device, new_recovery, new_user};
-pub(crate) use describe::{info, list};
-pub(crate) use end::{cancel, cancel_for, complete};
+pub(crate) use create::{NoRecovery, invite_owner, new_device, new_recovery, new_user};
+pub(crate) use describe::{info, list, timing};
+pub(crate) use end::{NotEnded, cancel, cancel_recovery, complete, end, sweep, veto};
 use kith_protocol::commands::Event;
 use kith_protocol::{Token, UserId};
 

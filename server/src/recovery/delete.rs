@@ -1,8 +1,11 @@
 //! `shamir_recovery_delete`.
 
 use std::collections::BTreeSet;
+use std::time::Duration;
 
-use kith_protocol::commands::{OutOfBallpark, RecoveryDelete, RecoveryDeleteReply as Reply};
+use kith_protocol::commands::{
+    Ending, OutOfBallpark, RecoveryDelete, RecoveryDeleteReply as Reply, RequestKind,
+};
 use kith_protocol::data::DeletionCertificate;
 use kith_protocol::{DateTime, Signed};
 use serde_json::json;
@@ -10,6 +13,7 @@ use serde_json::json;
 use crate::access::Caller;
 use crate::app::App;
 use crate::error::{Outcome, Result, ensure};
+use crate::hub::Signal;
 use crate::invitations;
 use crate::store::{Device, Setup, Tx};
 
@@ -18,6 +22,9 @@ pub(crate) async fn delete(app: &App, caller: &Caller, request: RecoveryDelete) 
         Deletion::verify(&request.shamir_recovery_deletion_certificate, &caller.device, app.now())?;
     app.write(caller, async |tx, owner| {
         let setup = deletion.target(tx).await?;
+        if let Some(pending) = Deletion::hindrance(tx, owner, &setup).await? {
+            return Ok(pending);
+        }
         deletion.store(tx, owner, &setup).await?;
         Ok(Reply::Ok)
     })
@@ -62,12 +69,30 @@ impl<'a> Deletion<'a> {
         Ok(setup)
     }
 
+    /// The refusal, if it must be asked for first. The asking is kept, so this is no error.
+    pub(super) async fn hindrance(
+        tx: &mut Tx<'_>,
+        owner: &Device,
+        setup: &Setup,
+    ) -> Result<Option<Reply>> {
+        let hindrance =
+            super::requests::hindrance(tx, owner, setup, RequestKind::Deletion, Duration::ZERO);
+        Ok(hindrance.await?.map(|reason| Reply::Pending { reason }))
+    }
+
     pub(super) async fn store(&self, tx: &mut Tx<'_>, owner: &Device, setup: &Setup) -> Result<()> {
         let timestamp = self.certificate.timestamp;
         tx.db.delete_setup(tx.org.id, setup.id, timestamp, self.signed.as_bytes()).await?;
         super::announce(tx, timestamp, setup.owner, setup.recipient_ids());
         tx.record(owner.actor().did("setup.delete", json!({ "setup": setup.id.to_rfc3339() })))
             .await?;
-        invitations::cancel_for(tx, setup, owner.actor()).await.map(drop)
+        tx.db.drop_requests(tx.org.id, setup.owner, Some(RequestKind::Deletion)).await?;
+        if tx.db.lock_bound_devices(tx.org.id, setup.id).await? {
+            tx.access_changed();
+            tx.signal(Signal::Recheck { user: Some(setup.owner) });
+        }
+        invitations::cancel_recovery(tx, setup.owner, Ending::SetupChanged, owner.actor())
+            .await
+            .map(drop)
     }
 }

@@ -8,6 +8,7 @@ use serde_json::json;
 use crate::access::Guest;
 use crate::app::App;
 use crate::error::{Outcome, ensure, reply};
+use crate::mail::Notice;
 use crate::store::{Invitation, Subject, Tx};
 use crate::throttle::Credential;
 use crate::vault::Place;
@@ -43,11 +44,21 @@ async fn open(
     invitation: &Invitation,
     request: &RecoveryReveal,
 ) -> Outcome<Reply> {
-    let Subject::Recovery { setup, .. } = invitation.subject else {
+    let Subject::Recovery { owner, setup } = invitation.subject else {
         return Ok(Reply::BadInvitationType);
     };
+    if let Some(reason) = invitation.schedule.hindrance(tx.now) {
+        return Ok(Reply::Waiting { reason });
+    }
     let (token, encrypted) = tx.db.setup_secrets(tx.org.id, setup).await?;
     ensure(request.reveal_token.digest() == token, Reply::BadRevealToken)?;
+    if !invitation.revealed {
+        tx.db
+            .save_invitation(tx.org.id, &Invitation { revealed: true, ..invitation.clone() })
+            .await?;
+        let owner = tx.db.known_user(tx.org.id, owner).await?;
+        tx.notify(&owner, &owner, Notice::Revealed).await?;
+    }
     Ok(Reply::Ok {
         ciphered_data: tx.key()?.decrypt(Place::CipheredData(setup), &encrypted)?[..].into(),
     })

@@ -1,14 +1,14 @@
 //! `shamir_recovery_setup`.
 
 use kith_protocol::commands::{OutOfBallpark, RecoverySetup, RecoverySetupReply as Reply};
-use kith_protocol::data::BriefCertificate;
+use kith_protocol::data::{BriefCertificate, Health};
 use kith_protocol::{Count, DateTime, UserId};
 use serde_json::json;
 
 use crate::access::Caller;
 use crate::app::App;
 use crate::error::{Outcome, Result, ensure};
-use crate::store::{Device, NewSetup, Setup, Tx};
+use crate::store::{Device, Holder, NewSetup, Setup, Tx};
 use crate::vault::Place;
 
 pub(crate) async fn setup(app: &App, caller: &Caller, request: RecoverySetup) -> Outcome<Reply> {
@@ -68,7 +68,7 @@ impl<'a> Proposal<'a> {
         Ok(Self { request, brief, shares })
     }
 
-    /// The setup as it would be, if all its recipients are users in good standing.
+    /// The setup as it would be, if none of its recipients is revoked and the policy allows it.
     pub(super) async fn with_recipients(&self, tx: &mut Tx<'_>) -> Outcome<Reply, Setup> {
         let mut recipients = Vec::new();
         for &(id, weight, _) in &self.shares {
@@ -78,10 +78,21 @@ impl<'a> Proposal<'a> {
                 !user.is_revoked(),
                 Reply::RevokedRecipient { last_common_certificate_timestamp },
             )?;
-            recipients.push((user, weight));
+            recipients.push(Holder { user, weight, confirmed_on: None });
         }
         let BriefCertificate { timestamp: id, user_id: owner, threshold, .. } = self.brief;
-        Ok(Setup { id, owner, threshold, deleted: false, recipients })
+        let setup = Setup {
+            id,
+            owner,
+            threshold,
+            deleted: false,
+            told: (Health::Healthy, true),
+            recipients,
+        };
+        match tx.db.policy(&tx.org).await?.policy.assess(threshold, &setup.holdings()) {
+            (_, Some(breach)) => Err(Reply::from(breach).into()),
+            (health, None) => Ok(Setup { told: (health, true), ..setup }),
+        }
     }
 
     pub(super) async fn store(self, tx: &mut Tx<'_>, owner: &Device, setup: &Setup) -> Result<()> {
@@ -89,17 +100,17 @@ impl<'a> Proposal<'a> {
             brief: &self.brief,
             signed_brief: self.request.shamir_recovery_brief_certificate.as_bytes(),
             shares: self.shares,
+            health: setup.told.0,
             reveal_token: self.request.reveal_token.digest(),
             encrypted_data: tx
                 .key()?
                 .encrypt(Place::CipheredData(setup.id), &self.request.ciphered_data),
         };
         tx.db.insert_setup(tx.org.id, &new).await?;
+        tx.db.bind_devices(tx.org.id, setup.owner, setup.id).await?;
         super::announce(tx, setup.id, setup.owner, setup.recipient_ids());
-        let weights = setup
-            .recipients
-            .iter()
-            .map(|(user, weight)| (user.handle.email().as_str(), weight.get()));
+        let weights =
+            setup.recipients.iter().map(|one| (one.user.handle.email().as_str(), one.weight.get()));
         let weights: serde_json::Value = weights.collect();
         let detail = json!({ "setup": setup.id.to_rfc3339(), "threshold": setup.threshold, "weights": weights });
         tx.record(owner.actor().did("setup.create", detail)).await

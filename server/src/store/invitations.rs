@@ -1,4 +1,4 @@
-use kith_protocol::commands::InvitationStatus;
+use kith_protocol::commands::{Ending, InvitationStatus};
 use kith_protocol::crypto::Digest;
 use kith_protocol::data::InvitationKind;
 use kith_protocol::{DateTime, Email, UserId};
@@ -15,9 +15,22 @@ pub(crate) struct Invitation {
     pub(crate) id: InvitationId,
     pub(crate) encrypted_token: Vec<u8>,
     pub(crate) created_on: DateTime,
+    /// As stored. One that has expired is still pending here.
     pub(crate) status: InvitationStatus,
+    pub(crate) ending: Ending,
+    pub(crate) schedule: Schedule,
+    pub(crate) revealed: bool,
     pub(crate) subject: Subject,
     pub(crate) created_by: User,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Schedule {
+    pub(crate) started_on: DateTime,
+    pub(crate) ready_on: DateTime,
+    pub(crate) expires_on: DateTime,
+    /// For a recovery, since when its owner has been frozen.
+    pub(crate) frozen_on: Option<DateTime>,
 }
 
 /// What an invitation is for. At most one is pending for each subject.
@@ -41,7 +54,9 @@ impl Subject {
 macro_rules! select {
     ($from:literal, $condition:literal) => {
         concat!(
-            "SELECT i.id, i.token, i.created_on, i.status, i.claimer_email, i.claimer, i.setup, ",
+            "SELECT i.id, i.token, i.created_on, i.status, i.ending, i.started_on, i.ready_on, i.expires_on,
+                (SELECT o.frozen_on FROM users o WHERE i.setup IS NOT NULL AND o.org = i.org AND o.id = i.claimer),
+                i.revealed, i.claimer_email, i.claimer, i.setup, ",
             user_columns!(),
             " FROM ",
             $from,
@@ -61,6 +76,14 @@ impl FromSql for Invitation {
             encrypted_token: row.next()?,
             created_on: row.next()?,
             status: row.next()?,
+            ending: row.next()?,
+            schedule: Schedule {
+                started_on: row.next()?,
+                ready_on: row.next()?,
+                expires_on: row.next()?,
+                frozen_on: row.next()?,
+            },
+            revealed: row.next()?,
             subject: match (row.next()?, row.next()?, row.next()?) {
                 (Some(email), None, None) => Subject::User(email),
                 (None, Some(user), None) => Subject::Device(user),
@@ -147,11 +170,13 @@ impl Db {
             Subject::Device(user) => (None, Some(user), None),
             Subject::Recovery { owner, setup } => (None, Some(owner), Some(setup)),
         };
-        let Invitation { id, encrypted_token, created_by, created_on, status, .. } = new;
-        let sql = "INSERT INTO invitations
-                   (org, id, token_digest, token, created_by, created_on, status, claimer_email, claimer, setup)
-                   VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)";
-        self.execute(
+        let Invitation { id, encrypted_token, created_by, created_on, status, ending, .. } = new;
+        let Schedule { started_on, ready_on, expires_on, .. } = &new.schedule;
+        let sql =
+            "INSERT INTO invitations (org, id, token_digest, token, created_by, created_on, status,
+                claimer_email, claimer, setup, started_on, ready_on, expires_on, ending, revealed)
+            VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, 0)";
+        self.run(
             sql,
             &[
                 &org,
@@ -164,23 +189,46 @@ impl Db {
                 &email,
                 &claimer,
                 &setup,
+                started_on,
+                ready_on,
+                expires_on,
+                ending,
             ],
         )
         .await
-        .map(drop)
     }
 
-    pub(crate) async fn set_invitation_status(
+    pub(crate) async fn save_invitation(
         &mut self,
         org: OrgId,
-        id: InvitationId,
-        status: InvitationStatus,
+        invitation: &Invitation,
     ) -> Result<()> {
-        self.execute(
-            "UPDATE invitations SET status = $3 WHERE org = $1 AND id = $2",
-            &[&org, &id, &status],
-        )
-        .await
-        .map(drop)
+        let Invitation { id, status, ending, revealed, .. } = invitation;
+        let Schedule { started_on, ready_on, expires_on, .. } = &invitation.schedule;
+        let sql = "UPDATE invitations SET status = $3, ending = $4, revealed = $5, started_on = $6,
+            ready_on = $7, expires_on = $8 WHERE org = $1 AND id = $2";
+        self.run(sql, &[&org, id, status, ending, revealed, started_on, ready_on, expires_on]).await
+    }
+
+    pub(crate) async fn pending_recovery(
+        &mut self,
+        org: OrgId,
+        owner: UserId,
+    ) -> Result<Option<Invitation>> {
+        let sql = select!("i.claimer = $2 AND i.setup IS NOT NULL AND i.status = 'PENDING'");
+        self.optional(sql, &[&org, &owner], Row::next).await
+    }
+
+    pub(crate) async fn pending_recoveries(&mut self, org: OrgId) -> Result<Vec<Invitation>> {
+        self.all(select!("i.setup IS NOT NULL AND i.status = 'PENDING'"), &[&org], Row::next).await
+    }
+
+    /// The pending invitations, of any organization, that have expired unless a freeze holds them.
+    pub(crate) async fn overdue_invitations(
+        &mut self,
+        now: DateTime,
+    ) -> Result<Vec<(OrgId, InvitationId)>> {
+        let sql = "SELECT org, id FROM invitations WHERE status = 'PENDING' AND expires_on <= $1";
+        self.all(sql, &[&now], |row| Ok((row.next()?, row.next()?))).await
     }
 }

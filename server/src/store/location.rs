@@ -104,6 +104,7 @@ impl Store {
             clock: config.clock.clone(),
             vault: Default::default(),
             hub: Default::default(),
+            mails: config.smtp_url.is_some(),
         })
     }
 }

@@ -3,12 +3,17 @@
 
 mod attempts;
 mod audit;
+mod devices;
 mod group_commit;
 mod invitations;
 mod location;
 mod migrations;
 mod organizations;
+mod outbox;
+mod policies;
 mod relay;
+mod requests;
+mod secrets;
 mod setups;
 mod sql;
 mod transaction;
@@ -19,15 +24,19 @@ use std::fs::File;
 use std::sync::Arc;
 
 pub(crate) use attempts::Attempt;
-pub(crate) use invitations::{Invitation, InvitationId, Subject};
+pub(crate) use invitations::{Invitation, InvitationId, Schedule, Subject};
 use kith_protocol::OrganizationId;
 
+pub(crate) use devices::{Device, Lock};
 pub(crate) use organizations::{OrgId, Organization, Settings};
+pub(crate) use outbox::{Letter, LetterId};
 use parking_lot::RwLock;
-pub(crate) use setups::{NewSetup, Setup};
+pub(crate) use policies::InForce;
+pub(crate) use requests::Request;
+pub(crate) use setups::{Holder, NewSetup, Setup};
 pub(crate) use sql::Db;
 pub(crate) use transaction::{ServerTx, Tx};
-pub(crate) use users::{Device, User};
+pub(crate) use users::User;
 
 use crate::Clock;
 use crate::error::Result;
@@ -39,6 +48,8 @@ pub(crate) struct Store {
     pub(crate) clock: Clock,
     pub(crate) vault: Vault,
     pub(crate) hub: Hub,
+    /// Whether a mail server is set. If none is, no letter is kept.
+    pub(crate) mails: bool,
 }
 
 #[allow(clippy::large_enum_variant, reason = "there is one")]

@@ -22,6 +22,7 @@ pub(crate) struct Organization {
     /// The timestamps of the newest certificate of each topic.
     pub(crate) last_common: DateTime,
     pub(crate) last_shamir: DateTime,
+    pub(crate) last_policy: DateTime,
     /// Rises with every write.
     pub(crate) revision: i64,
     /// The revision that last changed somebody's rights.
@@ -48,8 +49,7 @@ macro_rules! select {
         concat!(
             "SELECT id, name, created_on, wrapped_key, bootstrap_token_digest, root_verify_key,
                     expired, outsiders_allowed, active_users_limit, archiving_period, last_common,
-                    last_shamir, revision, access_revision, audit_length, audit_hash
-             FROM organizations ",
+                    last_shamir, revision, access_revision, audit_length, audit_hash, last_policy FROM organizations ",
             $rest
         )
     };
@@ -80,11 +80,12 @@ impl Organization {
             revision: row.next()?,
             access_revision: row.next()?,
             audit: Head { length: row.next()?, hash: row.next()? },
+            last_policy: row.next()?,
         })
     }
 
     /// The id, then every column that can change.
-    fn state(&self) -> [&(dyn ToSql + Sync); 14] {
+    fn state(&self) -> [&(dyn ToSql + Sync); 15] {
         [
             &self.id,
             &self.wrapped_key,
@@ -100,6 +101,7 @@ impl Organization {
             &self.access_revision,
             &self.audit.length,
             &self.audit.hash,
+            &self.last_policy,
         ]
     }
 }
@@ -110,6 +112,10 @@ impl Db {
         name: &OrganizationId,
     ) -> Result<Option<Organization>> {
         self.optional(select!("WHERE name = $1"), &[name], Organization::read).await
+    }
+
+    pub(crate) async fn organization_with(&mut self, id: OrgId) -> Result<Organization> {
+        self.one(select!("WHERE id = $1"), &[&id], Organization::read).await
     }
 
     pub(crate) async fn organizations(&mut self) -> Result<Vec<Organization>> {
@@ -133,8 +139,8 @@ impl Db {
         let sql = "INSERT INTO organizations (
                 id, wrapped_key, bootstrap_token_digest, root_verify_key, expired, outsiders_allowed,
                 active_users_limit, archiving_period, last_common, last_shamir, revision,
-                access_revision, audit_length, audit_hash, name, created_on)
-            VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16)";
+                access_revision, audit_length, audit_hash, last_policy, name, created_on)
+            VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17)";
         self.execute(sql, &[&org.state()[..], &[&org.name, &org.created_on]].concat())
             .await
             .map(drop)
@@ -145,7 +151,7 @@ impl Db {
                 wrapped_key = $2, bootstrap_token_digest = $3, root_verify_key = $4, expired = $5,
                 outsiders_allowed = $6, active_users_limit = $7, archiving_period = $8,
                 last_common = $9, last_shamir = $10, revision = $11, access_revision = $12,
-                audit_length = $13, audit_hash = $14
+                audit_length = $13, audit_hash = $14, last_policy = $15
             WHERE id = $1";
         self.execute(sql, &org.state()).await.map(drop)
     }

@@ -1,7 +1,7 @@
 //! Setups, their shares, and the certificates of the `shamir_recovery` topic.
 
 use kith_protocol::crypto::Digest;
-use kith_protocol::data::{BriefCertificate, RecoveryCertificate};
+use kith_protocol::data::{BriefCertificate, Health, Holding, RecoveryCertificate, ShareReceipt};
 use kith_protocol::{Count, DateTime, Signed, UserId};
 
 use super::sql::Row;
@@ -15,13 +15,37 @@ pub(crate) struct Setup {
     pub(crate) owner: UserId,
     pub(crate) threshold: Count,
     pub(crate) deleted: bool,
-    /// Each recipient as they stand now, with their weight.
-    pub(crate) recipients: Vec<(User, Count)>,
+    /// What the owner was last told: its health, and whether it follows the policy.
+    pub(crate) told: (Health, bool),
+    pub(crate) recipients: Vec<Holder>,
+}
+
+/// A recipient, as they stand now.
+pub(crate) struct Holder {
+    pub(crate) weight: Count,
+    pub(crate) confirmed_on: Option<DateTime>,
+    pub(crate) user: User,
+}
+
+impl Holder {
+    pub(crate) fn is_present(&self) -> bool {
+        !self.user.is_revoked() && !self.user.is_frozen()
+    }
 }
 
 impl Setup {
     pub(crate) fn recipient_ids(&self) -> impl Iterator<Item = UserId> {
-        self.recipients.iter().map(|(user, _)| user.id)
+        self.recipients.iter().map(|holder| holder.user.id)
+    }
+
+    pub(crate) fn holdings(&self) -> Vec<Holding> {
+        let holding = |one: &Holder| Holding {
+            user: one.user.id,
+            weight: one.weight,
+            profile: one.user.profile,
+            present: one.is_present(),
+        };
+        self.recipients.iter().map(holding).collect()
     }
 }
 
@@ -32,13 +56,14 @@ pub(crate) struct NewSetup<'a> {
     pub(crate) shares: Vec<(UserId, Count, &'a [u8])>,
     pub(crate) reveal_token: Digest,
     pub(crate) encrypted_data: Vec<u8>,
+    pub(crate) health: Health,
 }
 
 /// One row for each recipient, the rows of a setup together.
 macro_rules! select {
     ($condition:literal) => {
         concat!(
-            "SELECT s.id, s.owner, s.threshold, s.deleted_on, r.weight, ",
+            "SELECT s.id, s.owner, s.threshold, s.deleted_on, s.health, s.in_policy, r.weight, r.confirmed_on, ",
             user_columns!(),
             " FROM setups s
               JOIN shares r ON r.org = s.org AND r.setup = s.id
@@ -59,8 +84,10 @@ impl Db {
         let read = |row: &mut Row| {
             let (id, owner, threshold) = (row.next()?, row.next()?, row.next()?);
             let deleted = row.next::<Option<DateTime>>()?.is_some();
-            let (weight, user) = (row.next()?, row.next()?);
-            Ok(Setup { id, owner, threshold, deleted, recipients: vec![(user, weight)] })
+            let told = (row.next()?, row.next()?);
+            let holder =
+                Holder { weight: row.next()?, confirmed_on: row.next()?, user: row.next()? };
+            Ok(Setup { id, owner, threshold, deleted, told, recipients: vec![holder] })
         };
         let mut setups = self.all(sql, params, read).await?;
         setups.dedup_by(|next, kept| {
@@ -84,6 +111,48 @@ impl Db {
             .pop())
     }
 
+    pub(crate) async fn live_setups(&mut self, org: OrgId) -> Result<Vec<Setup>> {
+        self.select_setups(select!("s.deleted_on IS NULL"), &[&org]).await
+    }
+
+    pub(crate) async fn setups_held_by(&mut self, org: OrgId, user: UserId) -> Result<Vec<Setup>> {
+        let sql = select!(
+            "s.deleted_on IS NULL AND s.id IN (SELECT setup FROM shares WHERE org = $1 AND recipient = $2)"
+        );
+        self.select_setups(sql, &[&org, &user]).await
+    }
+
+    pub(crate) async fn save_told(
+        &mut self,
+        org: OrgId,
+        setup: DateTime,
+        told: (Health, bool),
+    ) -> Result<()> {
+        let sql = "UPDATE setups SET health = $3, in_policy = $4 WHERE org = $1 AND id = $2";
+        self.run(sql, &[&org, &setup, &told.0, &told.1]).await
+    }
+
+    pub(crate) async fn save_receipt(
+        &mut self,
+        org: OrgId,
+        from: UserId,
+        receipt: &ShareReceipt,
+        signed: &[u8],
+    ) -> Result<()> {
+        let sql = "UPDATE shares SET confirmed_on = $4, receipt = $5 WHERE org = $1 AND setup = $2 AND recipient = $3";
+        self.run(sql, &[&org, &receipt.setup, &from, &receipt.timestamp, &signed]).await
+    }
+
+    pub(crate) async fn receipts(
+        &mut self,
+        org: OrgId,
+        setup: DateTime,
+    ) -> Result<Vec<Signed<ShareReceipt>>> {
+        let sql =
+            "SELECT receipt FROM shares WHERE org = $1 AND setup = $2 AND receipt IS NOT NULL";
+        self.all(sql, &[&org, &setup], |row| row.next::<Vec<u8>>().map(Signed::from)).await
+    }
+
     pub(crate) async fn is_recipient(
         &mut self,
         org: OrgId,
@@ -96,8 +165,8 @@ impl Db {
 
     pub(crate) async fn insert_setup(&mut self, org: OrgId, new: &NewSetup<'_>) -> Result<()> {
         let BriefCertificate { timestamp, user_id, threshold, .. } = new.brief;
-        let sql = "INSERT INTO setups (org, id, owner, threshold, brief, reveal_token_digest, ciphered_data)
-                   VALUES ($1, $2, $3, $4, $5, $6, $7)";
+        let sql = "INSERT INTO setups (org, id, owner, threshold, brief, reveal_token_digest, ciphered_data, health, in_policy)
+            VALUES ($1, $2, $3, $4, $5, $6, $7, $8, 1)";
         self.execute(
             sql,
             &[
@@ -108,6 +177,7 @@ impl Db {
                 &new.signed_brief,
                 &new.reveal_token,
                 &new.encrypted_data,
+                &new.health,
             ],
         )
         .await?;

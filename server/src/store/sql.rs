@@ -1,15 +1,17 @@
 //! The thin layer that lets one query run on either database. Every cell is an integer, bytes or
 //! text, which both have; sqlx's own `Any` driver lacks too much.
 
-use kith_protocol::commands::{CancelReason, InvitationStatus};
+use kith_protocol::commands::{CancelReason, Ending, InvitationStatus, RequestKind};
 use kith_protocol::crypto::Digest;
-use kith_protocol::data::{DevicePurpose, Profile, Side};
+use kith_protocol::data::{DevicePurpose, Health, Profile, Side};
 use kith_protocol::{AttemptId, Count, DateTime, DeviceId, Email, OrganizationId, UserId};
 use sqlx::pool::PoolConnection;
 use sqlx::postgres::PgRow;
 use sqlx::sqlite::SqliteRow;
 use sqlx::{Executor, Postgres, Row as _, SqlSafeStr, SqlStr, Sqlite};
+use std::time::Duration;
 
+use super::Lock;
 use crate::error::{Fault, Result};
 
 /// A connection to either database.
@@ -78,7 +80,12 @@ impl Db {
         Ok(())
     }
 
-    /// Runs a statement that writes, and says how many rows it changed.
+    /// Runs a statement that writes.
+    pub(super) async fn run(&mut self, sql: impl SqlSafeStr, params: Params<'_>) -> Result<()> {
+        self.execute(sql, params).await.map(drop)
+    }
+
+    /// The same, and says how many rows it changed.
     pub(super) async fn execute(
         &mut self,
         sql: impl SqlSafeStr,
@@ -240,6 +247,7 @@ macro_rules! cells {
 cells! { Integer as i64:
     i64 => |value| *value, Some;
     u64 => |value| i64::try_from(*value).unwrap_or(i64::MAX), |raw| raw.try_into().ok();
+    Duration => |span| span.as_secs() as i64, |raw| raw.try_into().ok().map(Duration::from_secs);
     bool => |flag| i64::from(*flag), |raw| Some(raw != 0);
     Count => |count| count.get().into(), |raw| Count::new(raw.try_into().ok()?);
     DateTime => |time| time.micros(), |raw| Some(DateTime::from_micros(raw));
@@ -253,6 +261,7 @@ cells! { Bytes as &[u8]:
 }
 
 cells! { Text as &str:
-    String, Email, OrganizationId, Profile, DevicePurpose, InvitationStatus, Side, CancelReason
+    String, Email, OrganizationId, Profile, DevicePurpose, InvitationStatus, Side, CancelReason,
+    Ending, Health, Lock, RequestKind
         => |text| text.as_str(), |raw| raw.parse().ok();
 }

@@ -13,7 +13,7 @@ use super::{Backend, Db, OrgId, Organization, Store};
 use crate::audit::Head;
 use crate::error::{Fault, Result};
 use crate::hub::Signal;
-use crate::vault::{OrgKey, Vault};
+use crate::vault::OrgKey;
 
 /// A transaction on one organization.
 pub(crate) struct Tx<'a> {
@@ -21,13 +21,13 @@ pub(crate) struct Tx<'a> {
     /// The organization's locked row. Changes to it are saved at the end.
     pub(crate) org: Organization,
     pub(crate) now: DateTime,
-    vault: &'a Vault,
+    pub(crate) store: &'a Store,
     signals: Vec<Signal>,
 }
 
 impl Tx<'_> {
     pub(crate) fn key(&self) -> Result<OrgKey> {
-        self.vault.key_of(&self.org)
+        self.store.vault.key_of(&self.org)
     }
 
     /// Sends a signal to every node, if the transaction commits.
@@ -106,7 +106,7 @@ impl Store {
         let mut org = db.lock_organization(org).await?;
         let now = self.clock.now();
         org.advance(now);
-        let mut tx = Tx { db, org, now, vault: &self.vault, signals: Vec::new() };
+        let mut tx = Tx { db, org, now, store: self, signals: Vec::new() };
         let outcome = work(&mut tx).await;
 
         let Tx { db, org, signals, .. } = tx;

@@ -1,8 +1,9 @@
-//! Users, their devices, and the certificates of the `common` topic.
+//! Users, and the certificates of the `common` topic.
 
-use kith_protocol::crypto::VerifyKey;
-use kith_protocol::data::{CommonCertificate, DeviceCertificate, Profile};
-use kith_protocol::{DateTime, DeviceId, Email, HumanHandle, Signed, UserId};
+use std::time::Duration;
+
+use kith_protocol::data::{CommonCertificate, Profile};
+use kith_protocol::{DateTime, Email, HumanHandle, Signed, UserId};
 
 use super::sql::{FromSql, Row, Value};
 use super::{Db, OrgId};
@@ -15,20 +16,15 @@ pub(crate) struct User {
     pub(crate) profile: Profile,
     pub(crate) created_on: DateTime,
     pub(crate) revoked_on: Option<DateTime>,
-    pub(crate) frozen: bool,
-}
-
-/// A device, with its user as they stand now.
-pub(crate) struct Device {
-    pub(crate) id: DeviceId,
-    pub(crate) verify_key: VerifyKey,
-    pub(crate) user: User,
+    pub(crate) frozen_on: Option<DateTime>,
+    /// Their own choice. The policy's may be longer.
+    pub(crate) waiting_period: Duration,
 }
 
 /// The columns that make a [`User`], from the table `users u`.
 macro_rules! user_columns {
     () => {
-        "u.id, u.email, u.label, u.profile, u.created_on, u.revoked_on, u.frozen"
+        "u.id, u.email, u.label, u.profile, u.created_on, u.revoked_on, u.frozen_on, u.waiting_period"
     };
 }
 pub(super) use user_columns;
@@ -49,7 +45,8 @@ impl FromSql for User {
             profile: row.next()?,
             created_on: row.next()?,
             revoked_on: row.next()?,
-            frozen: row.next()?,
+            frozen_on: row.next()?,
+            waiting_period: row.next()?,
         })
     }
 }
@@ -57,6 +54,10 @@ impl FromSql for User {
 impl User {
     pub(crate) fn is_admin(&self) -> bool {
         self.profile == Profile::Admin
+    }
+
+    pub(crate) fn is_frozen(&self) -> bool {
+        self.frozen_on.is_some()
     }
 
     pub(crate) fn is_revoked(&self) -> bool {
@@ -98,7 +99,8 @@ impl Db {
     }
 
     pub(crate) async fn frozen_users(&mut self, org: OrgId) -> Result<Vec<UserId>> {
-        let sql = "SELECT id FROM users WHERE org = $1 AND frozen = 1 AND revoked_on IS NULL";
+        let sql =
+            "SELECT id FROM users WHERE org = $1 AND frozen_on IS NOT NULL AND revoked_on IS NULL";
         self.all(sql, &[&org], Row::next).await
     }
 
@@ -113,7 +115,7 @@ impl Db {
 
     pub(crate) async fn insert_user(&mut self, org: OrgId, user: &User) -> Result<()> {
         let User { id, handle, profile, created_on, .. } = user;
-        let sql = "INSERT INTO users (org, id, email, label, profile, created_on, frozen)
+        let sql = "INSERT INTO users (org, id, email, label, profile, created_on, waiting_period)
                    VALUES ($1, $2, $3, $4, $5, $6, 0)";
         self.execute(
             sql,
@@ -124,42 +126,21 @@ impl Db {
     }
 
     pub(crate) async fn save_user(&mut self, org: OrgId, user: &User) -> Result<()> {
-        let sql = "UPDATE users SET profile = $3, revoked_on = $4, frozen = $5 WHERE org = $1 AND id = $2";
-        self.execute(sql, &[&org, &user.id, &user.profile, &user.revoked_on, &user.frozen])
-            .await
-            .map(drop)
-    }
-
-    pub(crate) async fn device(&mut self, org: OrgId, id: DeviceId) -> Result<Option<Device>> {
-        let sql = concat!(
-            "SELECT d.verify_key, ",
-            user_columns!(),
-            " FROM devices d JOIN users u ON u.org = d.org AND u.id = d.owner WHERE d.org = $1 AND d.id = $2"
-        );
-        self.optional(sql, &[&org, &id], |row| {
-            let verify_key = VerifyKey::from_bytes(&row.next()?)
-                .or(Err(Fault::Damaged("a device's key is invalid")))?;
-            Ok(Device { id, verify_key, user: row.next()? })
-        })
-        .await
-    }
-
-    pub(crate) async fn insert_device(
-        &mut self,
-        org: OrgId,
-        device: &DeviceCertificate,
-    ) -> Result<()> {
-        let DeviceCertificate {
-            device_id, user_id, verify_key, purpose, author, timestamp, ..
-        } = device;
-        let sql = "INSERT INTO devices (org, id, owner, verify_key, purpose, signed_by, created_on)
-                   VALUES ($1, $2, $3, $4, $5, $6, $7)";
-        self.execute(
+        let sql =
+            "UPDATE users SET profile = $3, revoked_on = $4, frozen_on = $5, waiting_period = $6
+            WHERE org = $1 AND id = $2";
+        self.run(
             sql,
-            &[&org, device_id, user_id, verify_key.as_bytes(), purpose, author, timestamp],
+            &[
+                &org,
+                &user.id,
+                &user.profile,
+                &user.revoked_on,
+                &user.frozen_on,
+                &user.waiting_period,
+            ],
         )
         .await
-        .map(drop)
     }
 
     /// Appends a certificate, after any that has the same timestamp.

@@ -62,7 +62,8 @@ impl<'a> NewUser<'a> {
             profile: certificate.profile,
             created_on: certificate.timestamp,
             revoked_on: None,
-            frozen: false,
+            frozen_on: None,
+            waiting_period: Default::default(),
         };
         sound.then_some(Self { user, device, signed })
     }

@@ -1,8 +1,8 @@
 //! Changing what a user may do: their profile, revocation, and freezing.
 
 use kith_protocol::commands::{
-    ListFrozenUsers, ListFrozenUsersReply, OutOfBallpark, UserRevoke, UserRevokeReply, UserUpdate,
-    UserUpdateReply,
+    Ending, ListFrozenUsers, ListFrozenUsersReply, OutOfBallpark, UserRevoke, UserRevokeReply,
+    UserUpdate, UserUpdateReply,
 };
 use serde_json::json;
 
@@ -12,15 +12,16 @@ use crate::app::App;
 use crate::audit::Actor;
 use crate::error::{Outcome, Result, ensure};
 use crate::hub::Signal;
-use crate::invitations;
-use crate::store::{Tx, User};
+use crate::store::{Invitation, Request, Tx, User};
+use crate::{invitations, recovery};
 
 /// Stores a user's new standing, and does all that follows from it.
 async fn apply(tx: &mut Tx<'_>, user: &User) -> Result<()> {
     tx.db.save_user(tx.org.id, user).await?;
     tx.access_changed();
     tx.signal(Signal::Recheck { user: Some(user.id) });
-    Ok(())
+    let held = tx.db.setups_held_by(tx.org.id, user.id).await?;
+    recovery::review(tx, &held).await
 }
 
 pub(crate) async fn update(
@@ -84,8 +85,9 @@ pub(crate) async fn revoke(
         )
         .await?;
         apply(tx, &user).await?;
-        if let Some(setup) = tx.db.live_setup(tx.org.id, user.id).await?
-            && let Some(invitation) = invitations::cancel_for(tx, &setup, author.actor()).await?
+        tx.db.drop_requests(tx.org.id, user.id, None).await?;
+        if let Some(invitation) =
+            invitations::cancel_recovery(tx, user.id, Ending::Closed, author.actor()).await?
         {
             invitations::announce(tx, &invitation).await?;
         }
@@ -101,11 +103,39 @@ pub(crate) async fn freeze(
     user: User,
     frozen: bool,
 ) -> Result<User> {
-    let user = User { frozen, ..user };
+    if let (Some(frozen_on), false) = (user.frozen_on, frozen) {
+        make_up_for_freeze(tx, &user, frozen_on).await?;
+    }
+    let user = User { frozen_on: frozen.then(|| user.frozen_on.unwrap_or(tx.now)), ..user };
     let action = if frozen { "user.freeze" } else { "user.unfreeze" };
     tx.record(by.did(action, json!({ "user": user.handle.email().as_str() }))).await?;
     apply(tx, &user).await?;
     Ok(user)
+}
+
+/// No time counts while an owner is frozen, since they could not have objected.
+async fn make_up_for_freeze(
+    tx: &mut Tx<'_>,
+    owner: &User,
+    frozen_on: kith_protocol::DateTime,
+) -> Result<()> {
+    if let Some(pending) = tx.db.pending_recovery(tx.org.id, owner.id).await? {
+        tx.db
+            .save_invitation(
+                tx.org.id,
+                &Invitation { schedule: pending.schedule.thawed(tx.now), ..pending },
+            )
+            .await?;
+    }
+    for request in tx.db.requests_of(tx.org.id, owner.id).await? {
+        tx.db
+            .save_request(
+                tx.org.id,
+                &Request { started_on: request.started_on + tx.now.since(frozen_on), ..request },
+            )
+            .await?;
+    }
+    Ok(())
 }
 
 pub(crate) async fn list_frozen(

@@ -3,6 +3,7 @@
 mod admission;
 mod bootstrap;
 mod enrol;
+mod locks;
 mod manage;
 
 pub(crate) use bootstrap::bootstrap;
@@ -10,19 +11,21 @@ pub(crate) use enrol::{create_device, create_user};
 use kith_protocol::DateTime;
 use kith_protocol::commands::{Event, TooEarly};
 use kith_protocol::data::Profile;
+pub(crate) use locks::{lock_devices, lock_user};
 pub(crate) use manage::{freeze, list_frozen, revoke, update};
 
 use crate::error::ensure;
 use crate::store::{Organization, Tx};
 
 impl Organization {
-    fn check_next_common(&self, timestamp: DateTime) -> Result<(), TooEarly> {
-        TooEarly::check(timestamp, self.last_common)
+    /// Policies are ordered with the common topic, so that clients can tell who could sign one.
+    pub(crate) fn check_next_common(&self, timestamp: DateTime) -> Result<(), TooEarly> {
+        TooEarly::check(timestamp, self.last_common.max(self.last_policy))
     }
 
     /// For a certificate that clients read against both topics.
     pub(crate) fn check_newest(&self, timestamp: DateTime) -> Result<(), TooEarly> {
-        TooEarly::check(timestamp, self.last_common.max(self.last_shamir))
+        TooEarly::check(timestamp, self.last_common.max(self.last_policy).max(self.last_shamir))
     }
 
     fn check_profile(&self, profile: Profile) -> Result<(), String> {

@@ -1,10 +1,12 @@
 //! `kith claim`.
 
+mod aftermath;
 mod meetings;
 mod recover;
 
 use anyhow::Result;
 use clap::Args;
+use kith_client_core::Error;
 use kith_protocol::address::Link;
 use kith_protocol::commands::InvitationInfo;
 use meetings::Meetings;
@@ -21,6 +23,15 @@ pub(crate) struct Claim {
     /// Your name, if you are joining
     #[arg(long)]
     name: Option<String>,
+    /// After a recovery, lock your other devices without asking
+    #[arg(long)]
+    lock_lost: bool,
+    /// After a recovery, deal new shares to the same people without asking
+    #[arg(long)]
+    renew: bool,
+    /// Erase the shares collected so far, if you have forgotten the password that you chose
+    #[arg(long)]
+    start_over: bool,
     #[command(flatten)]
     label: Label,
     #[command(flatten)]
@@ -31,7 +42,12 @@ impl Claim {
     pub(super) async fn run(self) -> Result<()> {
         let mut link: Link = self.link.parse()?;
         link.server = self.person.network.server.clone().unwrap_or(link.server);
-        let claim = kith_client_core::Claim::open(&link, &self.person.options()?).await?;
+        let claim = match kith_client_core::Claim::open(&link, &self.person.options()?).await {
+            Err(Error::InvitationClosed(ending)) => {
+                return recover::after_closing(&self, &link, ending).await;
+            }
+            claim => claim?,
+        };
         let handle = match claim.info() {
             InvitationInfo::Recovery { .. } => return recover::run(&self, &claim).await,
             InvitationInfo::Device { claimer_human_handle, .. } => {

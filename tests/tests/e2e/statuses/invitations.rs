@@ -44,8 +44,12 @@ async fn of_invitations() {
     bob.raw.expect("invitation_completed", cancel(&token)).await;
     bob.raw.expect("invitation_already_completed", complete(&token)).await;
 
-    // A revoked owner's invitation is cancelled, and no other can be made.
+    alice.set_waiting_period(DAY).await.unwrap();
     let token = invite().await;
+    carol.raw.expect("invitation_waiting", cancel(&token)).await;
+    carol.raw.expect("invitation_waiting", complete(&token)).await;
+
+    // A revoked owner's invitation is cancelled, and no other can be made.
     zoe.revoke_user(alice.id).await.unwrap();
     assert_eq!(team.raw.invited(&token).try_call(&InviteInfo {}).await, Err(410));
     bob.raw.expect("author_not_allowed", recovery(alice.id)).await;

@@ -1,6 +1,7 @@
 //! Every status of every command, from raw requests. Each test ends by checking the schema for a
 //! status that it has not reached.
 
+mod additions;
 mod conduit;
 mod invitations;
 mod recovery;

@@ -59,6 +59,53 @@ async fn setups(team: &Team, [alice, bob, carol, dave]: &[Member; 4]) {
     }
 }
 
+async fn under_policy(team: &Team, [alice, bob, carol, _]: &[Member; 4]) {
+    let mut request = carol.blank_setup(&[alice.id, bob.id], 2, team.now());
+    let template = Template {
+        name: "solo".into(),
+        weights: [(alice.id, count(1))].into(),
+        threshold: count(1),
+    };
+    type Change<'a> = &'a dyn Fn(&mut Policy);
+    let rules: [(_, Change<'_>); 7] = [
+        ("policy_min_shares", &|policy| policy.min_shares = count(4)),
+        ("policy_max_shares", &|policy| policy.max_shares = Some(count(2))),
+        ("policy_max_shares_per_recipient", &|policy| {
+            policy.max_shares_per_recipient = Some(count(1))
+        }),
+        ("policy_recipient_profiles", &|policy| {
+            policy.recipient_profiles = [Profile::Admin].into()
+        }),
+        ("policy_min_threshold", &|policy| policy.min_threshold = count(3)),
+        ("policy_min_quorum_people", &|policy| policy.min_quorum_people = count(2)),
+        ("policy_templates", &|policy| policy.templates = vec![template.clone()]),
+    ];
+    let mut brief = request.shamir_recovery_brief_certificate.unverified().unwrap();
+    brief.per_recipient_shares.insert(alice.id, count(2));
+    request.shamir_recovery_brief_certificate = carol.signed(&brief);
+    for (status, change) in rules {
+        let from_scratch = |policy: &mut Policy| {
+            *policy = Policy::default();
+            change(policy);
+        };
+        team.admin.change_policy(from_scratch).await;
+        assert_says(
+            format!("{:?}", carol.raw.expect(status, request.clone()).await),
+            "The organization's policy",
+        );
+    }
+
+    alice.set_waiting_period(DAY).await.unwrap();
+    let setup = alice.sync().await.unwrap().setup_of(alice.id).unwrap().created_on;
+    alice
+        .raw
+        .expect("request_pending", alice.deletion(setup, &[bob.id, carol.id], team.now()))
+        .await;
+    alice.veto_recovery(alice.id).await.unwrap();
+    let claimer = team.raw.invited(&bob.invite_recovery(alice.id, false).await.unwrap().token);
+    claimer.expect("recovery_waiting", RecoveryReveal { reveal_token: Token::generate() }).await;
+}
+
 #[tokio::test]
 async fn of_setups() {
     let site = Site::start().await;
@@ -126,5 +173,6 @@ async fn of_setups() {
     assert_eq!(claimer.try_call(&reveal).await, Err(410));
     alice.raw.expect("ok", alice.blank_setup(&both, 2, now())).await;
     assert_ne!(bob.invite_recovery(alice.id, false).await.unwrap().token, token);
+    under_policy(&team, &cast).await;
     team.raw.assert_reached(RECOVERY);
 }

@@ -1,0 +1,138 @@
+//! Where a user's recovery stands, and those that they help with.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
+
+use kith_protocol::commands::{
+    Overview, RecoveryOverview, RecoveryOverviewReply, RecoveryUnderWay, Request,
+};
+use kith_protocol::data::{Breach, Health, Holding, ShareReceipt};
+use kith_protocol::{DateTime, DeviceId, Signed, UserId};
+
+use crate::refusals::refusal;
+use crate::{Client, Error, Ledger, PolicyInForce, Result, Setup};
+
+/// A setup, judged by this device from certificates. Only freezing is the server's word.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct SetupStanding {
+    /// The setup.
+    pub setup: Setup,
+    /// Whether it would work.
+    pub health: Health,
+    /// The rule of the policy that it breaks.
+    pub breach: Option<Breach>,
+    /// The recipients who are revoked or frozen.
+    pub absent: BTreeSet<UserId>,
+    /// For one's own setup: who has signed that their shares are sound, and when.
+    pub confirmed: BTreeMap<UserId, DateTime>,
+}
+
+impl SetupStanding {
+    /// The shares of those who are present and have confirmed.
+    pub fn confirmed_shares(&self) -> usize {
+        let counts = |id: &UserId| self.confirmed.contains_key(id) && !self.absent.contains(id);
+        self.setup
+            .weights
+            .iter()
+            .filter(|(id, _)| counts(id))
+            .map(|(_, weight)| usize::from(weight.get()))
+            .sum()
+    }
+}
+
+/// All that a user should know about recovery. On a stock server, most of it is empty.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Standing {
+    /// Whether the server has Kith's safeguards: waiting periods, vetoes, locks and receipts.
+    pub has_safeguards: bool,
+    /// The organization's policy.
+    pub policy: PolicyInForce,
+    /// The user's own setup.
+    pub own: Option<SetupStanding>,
+    /// The setups of which they hold shares.
+    pub held: Vec<SetupStanding>,
+    /// The waiting period that they have chosen.
+    pub own_waiting_period: Duration,
+    /// The one that holds, which the policy may lengthen.
+    pub waiting_period: Duration,
+    /// Pending recoveries, of their account or of those in `held`.
+    pub recoveries: Vec<RecoveryUnderWay>,
+    /// Their requests or, for an administrator, everyone's.
+    pub requests: Vec<Request>,
+    /// Their devices that are locked.
+    pub locked_devices: BTreeSet<DeviceId>,
+    /// Their devices that belong to a setup.
+    pub bound_devices: BTreeSet<DeviceId>,
+}
+
+impl Client {
+    /// Catches up with the server, and says where things stand.
+    pub async fn standing(&self) -> Result<Standing> {
+        let overview = match self.connection.call(&RecoveryOverview {}).await {
+            Ok(RecoveryOverviewReply::Ok(overview)) => Some(overview),
+            Err(Error::Unsupported) => None,
+            other => return Err(refusal(&other?)),
+        };
+        let (policy, ledger) = (self.policy().await?, self.sync().await?);
+        let judge = |setup: &Setup| judge(setup, &policy, &ledger, overview.as_ref());
+        let own = ledger.setup_of(self.device().user_id).map(judge).transpose()?;
+        let held = ledger.held_setups().into_iter().map(judge).collect::<Result<_>>()?;
+        let known = Standing { policy, own, held, ..Standing::default() };
+        let Some(overview) = overview else { return Ok(known) };
+        Ok(Standing {
+            has_safeguards: true,
+            own_waiting_period: Duration::from_secs(overview.own_waiting_period_seconds),
+            waiting_period: Duration::from_secs(overview.waiting_period_seconds),
+            recoveries: overview.recoveries,
+            requests: overview.requests,
+            locked_devices: overview.locked_devices,
+            bound_devices: overview.bound_devices,
+            ..known
+        })
+    }
+}
+
+fn judge(
+    setup: &Setup,
+    policy: &PolicyInForce,
+    ledger: &Ledger,
+    overview: Option<&Overview>,
+) -> Result<SetupStanding> {
+    let mut holdings = Vec::new();
+    for (&id, &weight) in &setup.weights {
+        let (user, frozen) =
+            (ledger.user(id)?, overview.is_some_and(|overview| overview.frozen.contains(&id)));
+        holdings.push(Holding {
+            user: id,
+            weight,
+            profile: user.profile,
+            present: user.revoked_on.is_none() && !frozen,
+        });
+    }
+    let (health, breach) = policy.policy.assess(setup.threshold, &holdings);
+    let receipts = overview.into_iter().flat_map(|overview| &overview.receipts);
+    Ok(SetupStanding {
+        setup: setup.clone(),
+        health,
+        breach,
+        absent: holdings.iter().filter(|one| !one.present).map(|one| one.user).collect(),
+        confirmed: receipts.filter_map(|receipt| confirmation(receipt, setup, ledger)).collect(),
+    })
+}
+
+/// Who signed a receipt and when, if it is a recipient's, for this very setup.
+fn confirmation(
+    signed: &Signed<ShareReceipt>,
+    setup: &Setup,
+    ledger: &Ledger,
+) -> Option<(UserId, DateTime)> {
+    let receipt = signed
+        .unverified()
+        .ok()
+        .filter(|receipt| (receipt.owner, receipt.setup) == (setup.owner, setup.created_on))?;
+    let device = ledger.device(receipt.author)?;
+    (signed.is_signed_by(&device.verify_key) && setup.weights.contains_key(&device.user))
+        .then_some((device.user, receipt.timestamp))
+}

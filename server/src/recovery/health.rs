@@ -1,0 +1,54 @@
+//! Telling owners when their setup's health changes, once for each change.
+
+use kith_protocol::data::{Health, Policy};
+use serde_json::json;
+
+use crate::audit::Actor;
+use crate::error::Result;
+use crate::mail::Notice;
+use crate::store::{Setup, Tx};
+
+pub(super) struct Assessment {
+    pub(super) health: Health,
+    in_policy: bool,
+    /// Who has left and which rule is broken, in sentences.
+    pub(super) reason: String,
+}
+
+pub(super) fn assess(setup: &Setup, policy: &Policy) -> Assessment {
+    let (health, breach) = policy.assess(setup.threshold, &setup.holdings());
+    let absent = setup.recipients.iter().filter(|one| !one.is_present());
+    let absent = absent.map(|one| {
+        format!(
+            "{} is {}.",
+            one.user.handle.email(),
+            if one.user.is_revoked() { "revoked" } else { "frozen" }
+        )
+    });
+    let in_policy = breach.is_none();
+    Assessment {
+        health,
+        in_policy,
+        reason: absent.chain(breach.map(|breach| breach.reason)).collect::<Vec<_>>().join(" "),
+    }
+}
+
+/// Looks at these setups again, after a change to the policy or to one of their recipients.
+pub(crate) async fn review(tx: &mut Tx<'_>, setups: &[Setup]) -> Result<()> {
+    let policy = tx.db.policy(&tx.org).await?.policy;
+    for setup in setups {
+        let Assessment { health, in_policy, reason } = assess(setup, &policy);
+        if (health, in_policy) == setup.told {
+            continue;
+        }
+        tx.db.save_told(tx.org.id, setup.id, (health, in_policy)).await?;
+        let owner = tx.db.known_user(tx.org.id, setup.owner).await?;
+        if !owner.is_revoked() {
+            let detail =
+                json!({ "owner": owner.handle.email().as_str(), "health": health.as_str() });
+            tx.record(Actor::Server.did("setup.health", detail)).await?;
+            tx.notify(&owner, &owner, Notice::Health(health, &reason)).await?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,45 @@
+//! `recovery_replace`: a deletion and a setup in one transaction.
+
+use kith_protocol::commands::{
+    RecoveryDeleteReply, RecoveryReplace, RecoveryReplaceReply as Reply, RecoverySetupReply,
+    TooEarly,
+};
+
+use super::delete::Deletion;
+use super::setup::Proposal;
+use crate::access::Caller;
+use crate::app::App;
+use crate::error::Outcome;
+
+fn of_deletion(reply: RecoveryDeleteReply) -> Reply {
+    match reply {
+        RecoveryDeleteReply::TooEarly(bound) => Reply::TooEarly(bound),
+        reply => Reply::DeletionRefused { reply },
+    }
+}
+
+fn of_setup(reply: RecoverySetupReply) -> Reply {
+    Reply::SetupRefused { reply }
+}
+
+pub(crate) async fn replace(
+    app: &App,
+    caller: &Caller,
+    request: RecoveryReplace,
+) -> Outcome<Reply> {
+    let signed = &request.deletion.shamir_recovery_deletion_certificate;
+    let deletion = Deletion::verify(signed, &caller.device, app.now()).map_err(of_deletion)?;
+    let proposal = Proposal::verify(&request.setup, &caller.device, app.now()).map_err(of_setup)?;
+    app.write(caller, async |tx, owner| {
+        let old = deletion.target(tx).await.map_err(|stop| stop.map(of_deletion))?;
+        let new = proposal.with_recipients(tx).await.map_err(|stop| stop.map(of_setup))?;
+        TooEarly::check(new.id, deletion.certificate.timestamp).map_err(Reply::TooEarly)?;
+        if let Some(pending) = Deletion::hindrance(tx, owner, &old).await? {
+            return Ok(of_deletion(pending));
+        }
+        deletion.store(tx, owner, &old).await?;
+        proposal.store(tx, owner, &new).await?;
+        Ok(Reply::Ok)
+    })
+    .await
+}

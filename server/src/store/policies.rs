@@ -1,0 +1,54 @@
+use std::time::Duration;
+
+use kith_protocol::data::{Policy, PolicyCertificate};
+use kith_protocol::{DateTime, Signed};
+
+use super::sql::Row;
+use super::{Db, OrgId, Organization};
+use crate::error::{Fault, Result};
+
+/// An organization's latest policy, or the default one.
+#[derive(Default)]
+pub(crate) struct InForce {
+    pub(crate) number: u64,
+    pub(crate) policy: Policy,
+    pub(crate) certificate: Option<Signed<PolicyCertificate>>,
+    /// An earlier policy's waiting period, and until when it still holds.
+    pub(crate) old_period: (Duration, DateTime),
+}
+
+impl Db {
+    pub(crate) async fn policy(&mut self, org: &Organization) -> Result<InForce> {
+        if org.last_policy == DateTime::default() {
+            return Ok(InForce::default());
+        }
+        let read = |row: &mut Row| {
+            let signed = Signed::<PolicyCertificate>::from(row.next::<Vec<u8>>()?);
+            let PolicyCertificate { number, policy, .. } =
+                signed.unverified().or(Err(Fault::Damaged("the policy does not decode")))?;
+            Ok(InForce {
+                number,
+                policy,
+                certificate: Some(signed),
+                old_period: (row.next()?, row.next()?),
+            })
+        };
+        self.one(
+            "SELECT certificate, old_period, old_period_until FROM policies WHERE org = $1",
+            &[&org.id],
+            read,
+        )
+        .await
+    }
+
+    pub(crate) async fn save_policy(
+        &mut self,
+        org: OrgId,
+        certificate: &[u8],
+        (period, until): (Duration, DateTime),
+    ) -> Result<()> {
+        let sql = "INSERT INTO policies (org, certificate, old_period, old_period_until) VALUES ($1, $2, $3, $4)
+            ON CONFLICT (org) DO UPDATE SET certificate = $2, old_period = $3, old_period_until = $4";
+        self.run(sql, &[&org, &certificate, &period, &until]).await
+    }
+}

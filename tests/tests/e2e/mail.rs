@@ -1,0 +1,88 @@
+//! Mail, against a server on a real socket.
+
+use kith_protocol::HumanHandle;
+use kith_protocol::commands::EmailSent;
+use kith_protocol::data::LocalDevice;
+use kith_tests::*;
+
+#[tokio::test]
+async fn an_invitation_is_mailed_to_its_claimer_with_a_link_that_works() {
+    for starttls in [true, false] {
+        let mail = MailServer::start(starttls).await;
+        let site = mail.site().await;
+        let team = site.team().await;
+        let [alice, bob, ..] = team.protected_cast().await;
+        let sent = bob.invite_recovery(alice.id, true).await.unwrap();
+        let letters = mail.take(&site.place).await;
+        assert!(
+            letters.len() == 2
+                && letters.iter().all(|letter| letter.envelope == ["alice@example.com"])
+        );
+        assert_eq!(
+            letters.iter().filter(|letter| letter.body.contains(&sent.link.to_http_url())).count(),
+            1
+        );
+
+        let invite = async |email: &str| {
+            team.admin.invite_user(email.parse().unwrap(), true).await.unwrap().email_sent
+        };
+        assert_eq!([sent.email_sent, invite("eve@example.com").await], [EmailSent::Success; 2]);
+        assert_eq!(invite("nobody@example.com").await, EmailSent::RecipientRefused);
+    }
+}
+
+#[tokio::test]
+async fn names_stay_text_in_headers() {
+    let mail = MailServer::start(true).await;
+    let site = mail.site().await;
+    let team = site.team().await;
+    // The protocol keeps `<` and `"` out of a name, but not out of the quoted part of an address.
+    let people = [
+        ("zoe.o'neil@example.com", "Zoë d'Ávila «Z»\r\nBcc x"),
+        (r#""a<b\"c"@example.com"#, "Odd"),
+    ];
+    let mut members = Vec::new();
+    for (email, name) in people {
+        let human_handle = HumanHandle::new(email.parse().unwrap(), name).unwrap();
+        members.push(team.admit(LocalDevice { human_handle, ..team.stranger("X") }).await);
+    }
+    members[0].protect(&[(&members[1], 1)], 1).await.unwrap();
+    members[1].invite_recovery(members[0].id, false).await.unwrap();
+    let [letter] = &mail.take(&site.place).await[..] else { panic!("one letter is due") };
+    assert_eq!(
+        (&*letter.name, &letter.envelope[..]),
+        (r"Zoë d'Ávila «Z»\r\nBcc x", &[people[0].0.to_owned()][..])
+    );
+    assert_says(&letter.body, r#"Odd <"a<b\"c"@example.com> has started"#);
+    assert!(!letter.headers.iter().any(|name| name.starts_with("Bcc")));
+}
+
+#[tokio::test]
+async fn a_dead_mail_server_blocks_no_request_and_loses_no_notice() {
+    let mail = MailServer::start(false).await;
+    let mut site = mail.site().await;
+    let [alice, bob, ..] = site.team().await.protected_cast().await;
+    mail.set_silent(true);
+    assert_eq!(
+        bob.invite_recovery(alice.id, true).await.unwrap().email_sent,
+        EmailSent::ServerUnavailable
+    );
+    site.restart().await;
+    assert_eq!(site.place.sql("SELECT COUNT(*) FROM outbox").await, [2]);
+    mail.set_silent(false);
+    site.time.skip(DAY);
+    assert_eq!(
+        mail.subjects(&site.place).await,
+        ["alice: A recovery of your account has started", "alice: Get your account back"]
+    );
+}
+
+#[tokio::test]
+async fn with_no_mail_server_it_says_so_once_and_tells_the_truth() {
+    let place = Place::new().await;
+    let mut node = Node::start(&place, "").await;
+    let zoe = node.team().await.admin;
+    assert_eq!(zoe.invite_device(true).await.unwrap().email_sent, EmailSent::ServerUnavailable);
+    Desk::of(&zoe).run("invite device --send-email").await.ok().says("No mail has gone out");
+    assert_eq!(node.stop().await.all.matches("no mail server is set").count(), 1);
+}

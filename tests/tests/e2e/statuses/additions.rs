@@ -1,0 +1,132 @@
+//! The commands that are Kith's own.
+
+use kith_protocol::commands::*;
+use kith_protocol::crypto::Digest;
+use kith_protocol::data::*;
+use kith_protocol::{Bytes, DeviceId, UserId};
+use kith_tests::*;
+
+use super::{HOUR, MINUTE, junk};
+
+#[tokio::test]
+async fn of_policies() {
+    let site = Site::start().await;
+    let team = site.team().await;
+    let (zoe, alice, now) = (&team.admin, team.add("Alice").await, || team.now());
+    let set = |by: &Member, number, timestamp| {
+        let certificate = PolicyCertificate {
+            author: by.device().device_id,
+            timestamp,
+            number,
+            policy: Policy::default(),
+        };
+        PolicySet { policy_certificate: by.signed(&certificate) }
+    };
+    alice.raw.expect("ok", PolicyGet {}).await;
+    alice.raw.expect("author_not_allowed", set(&alice, 1, now())).await;
+    zoe.raw.expect("invalid_certificate", set(&alice, 1, now())).await;
+    zoe.raw.expect("timestamp_out_of_ballpark", set(zoe, 1, now() + HOUR)).await;
+    zoe.raw.expect("policy_wrong_number", set(zoe, 2, now())).await;
+    // It is ordered both ways against the common topic.
+    zoe.raw.expect("require_greater_timestamp", set(zoe, 1, now() - 4 * MINUTE)).await;
+    zoe.raw.expect("ok", set(zoe, 1, now() + 4 * MINUTE)).await;
+    zoe.raw.expect("require_greater_timestamp", zoe.update(alice.id, Profile::Admin, now())).await;
+    zoe.raw.expect("require_greater_timestamp", zoe.revocation(alice.id, now())).await;
+    team.raw.assert_reached(POLICY);
+}
+
+#[tokio::test]
+async fn of_safeguards() {
+    let site = Site::start().await;
+    let team = site.team().await;
+    let ([alice, bob, carol, _], zoe, now) = (team.cast().await, &team.admin, || team.now());
+    let (holders, mut made) = ([bob.id], now());
+    alice.raw.expect("ok", alice.blank_setup(&holders, 1, made)).await;
+    let replace = |old, to, first, then| RecoveryReplace {
+        deletion: alice.deletion(old, &holders, first),
+        setup: alice.blank_setup(&[to], 1, then),
+    };
+    alice.raw.expect("deletion_refused", replace(made - HOUR, bob.id, now(), now() + MINUTE)).await;
+    alice
+        .raw
+        .expect("setup_refused", replace(made, UserId::generate(), now(), now() + MINUTE))
+        .await;
+    alice
+        .raw
+        .expect("require_greater_timestamp", replace(made, bob.id, now() + MINUTE, now()))
+        .await;
+    let request = replace(made, bob.id, now(), now() + MINUTE);
+    made = request.setup.shamir_recovery_brief_certificate.unverified().unwrap().timestamp;
+    alice.raw.expect("ok", request).await;
+
+    alice.raw.expect("ok", DeletionAsk {}).await;
+    alice
+        .raw
+        .expect("waiting_period_too_long", WaitingPeriodSet { seconds: 30 * 86_400 + 1 })
+        .await;
+    alice.raw.expect("ok", WaitingPeriodSet { seconds: 30 * 86_400 }).await;
+    alice.raw.expect("request_pending", DeletionAsk {}).await;
+    alice.raw.expect("request_pending", WaitingPeriodSet { seconds: 1 }).await;
+    let Request { owner, kind, asked_on, .. } = alice.standing().await.unwrap().requests[0];
+    let approval = RequestDecide { owner, kind, asked_on, approve: true };
+    alice.raw.expect("author_not_allowed", approval.clone()).await;
+    zoe.raw.expect("request_not_found", RequestDecide { asked_on: made, ..approval }).await;
+    zoe.raw.expect("ok", approval).await;
+
+    alice.raw.expect("invitation_not_found", RecoveryVeto { owner }).await;
+    team.raw
+        .invited(&bob.invite_recovery(owner, false).await.unwrap().token)
+        .expect("ok", InviteTiming {})
+        .await;
+    bob.raw.expect("author_not_allowed", RecoveryVeto { owner }).await;
+    zoe.raw.expect("ok", RecoveryVeto { owner }).await;
+
+    for device in [DeviceId::generate(), bob.device().device_id, alice.device().device_id] {
+        alice.raw.expect("device_not_lockable", DeviceLock { devices: vec![device] }).await;
+    }
+    alice.raw.expect("ok", DeviceLock { devices: vec![] }).await;
+    carol.raw.expect("author_not_allowed", UserLock { user_id: owner, locked: true }).await;
+    zoe.raw.expect("user_not_found", UserLock { user_id: UserId::generate(), locked: true }).await;
+    zoe.raw.expect("ok", UserLock { user_id: owner, locked: true }).await;
+    team.raw.assert_reached(SAFEGUARDS);
+
+    let receipt = |by: &Member, timestamp| ReceiptPut {
+        receipt: by.signed(&ShareReceipt {
+            author: by.device().device_id,
+            timestamp,
+            owner,
+            setup: made,
+        }),
+    };
+    bob.raw.expect("invalid_certificate", ReceiptPut { receipt: junk() }).await;
+    bob.raw.expect("timestamp_out_of_ballpark", receipt(&bob, now() - HOUR)).await;
+    carol.raw.expect("shamir_recovery_not_found", receipt(&carol, now())).await;
+    bob.raw.expect("ok", receipt(&bob, now())).await;
+    bob.raw.expect("ok", RecoveryOverview {}).await;
+    bob.raw.expect("author_not_allowed", RecoveryReport {}).await;
+    zoe.raw.expect("ok", RecoveryReport {}).await;
+    team.raw.assert_reached(OVERSIGHT);
+}
+
+#[tokio::test]
+async fn of_secrets() {
+    let site = Site::start().await;
+    let team = site.team().await;
+    let (zoe, slot) = (&team.admin.raw, |number: u16| Digest::of(&number.to_be_bytes()));
+    let put = |number, size, replace| SecretPut {
+        slot: slot(number),
+        ciphertext: Bytes(vec![0; size]),
+        replace,
+    };
+    zoe.expect("secret_over_limit", put(0, 20_000, false)).await;
+    futures_util::future::join_all((0..256).map(|number| zoe.expect("ok", put(number, 1, false))))
+        .await;
+    zoe.expect("secret_over_limit", put(256, 1, false)).await;
+    zoe.expect("secret_exists", put(0, 1, false)).await;
+    zoe.expect("ok", put(0, 2, true)).await;
+    let other = team.add("Alice").await.raw;
+    assert_eq!(other.call(&SecretGet { slot: None }).await, SecretGetReply::Ok { secrets: vec![] });
+    other.expect("secret_not_found", SecretDelete { slot: slot(0) }).await;
+    zoe.expect("ok", SecretDelete { slot: slot(0) }).await;
+    team.raw.assert_reached(SECRETS);
+}
