@@ -49,6 +49,15 @@ pub(crate) fn write_private(path: &Path, content: &[u8]) -> Result<()> {
         .map_err(|error: io::Error| wrong(path, format!("{}. Choose another place", error.kind())))
 }
 
+/// Makes a folder that only its owner can open, unless it exists.
+pub(crate) fn private_folder(path: &Path) -> Result<()> {
+    let mut builder = std::fs::DirBuilder::new();
+    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700)
+        .recursive(true)
+        .create(path)
+        .map_err(|error| wrong(path, format!("{}. Choose another place", error.kind())))
+}
+
 pub(crate) fn wrong(path: &Path, why: impl std::fmt::Display) -> anyhow::Error {
     bad_input(format!("{}: {why}.", printable(&path.to_string_lossy())))
 }

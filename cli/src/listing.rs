@@ -29,25 +29,71 @@ fn text(value: &Value) -> String {
 
 /// JSON in which nothing can move a terminal's cursor or reorder a line.
 pub(crate) fn say_json(value: &Value) {
+    say(safe_json(&format!("{value:#}")));
+}
+
+fn safe_json(json: &str) -> String {
     let mut safe = String::new();
-    for c in format!("{value:#}").chars() {
+    for c in json.chars() {
         if c.is_ascii() && c != '\x7f' || printable(c.encode_utf8(&mut [0; 4])).starts_with(c) {
             safe.push(c);
         } else {
             safe += &format!("\\u{:04x}", u32::from(c));
         }
     }
-    say(safe);
+    safe
+}
+
+/// Prints rows as they come, for a listing that may not fit in memory. Only a table is gathered.
+pub(crate) struct Listing<'a> {
+    format: Format,
+    columns: &'a [&'a str],
+    gathered: Vec<Value>,
+    printed: usize,
+}
+
+fn cells(columns: &[&str], row: &Value, escape: fn(&str) -> String) -> Vec<String> {
+    columns.iter().map(|&column| escape(&text(&row[column]))).collect()
+}
+
+impl Listing<'_> {
+    pub(crate) fn add(&mut self, row: Value) {
+        if self.format.json {
+            say(format!(
+                "{} {}",
+                if self.printed == 0 { '[' } else { ',' },
+                safe_json(&row.to_string())
+            ));
+        } else if self.format.csv {
+            if self.printed == 0 {
+                say(self.columns.join(","));
+            }
+            say(cells(self.columns, &row, csv_cell).join(","));
+        } else {
+            return self.gathered.push(row);
+        }
+        self.printed += 1;
+    }
+
+    pub(crate) fn finish(self, if_none: &str) {
+        if self.printed == 0 {
+            self.format.print(self.columns, self.gathered, if_none);
+        } else if self.format.json {
+            say("]");
+        }
+    }
 }
 
 impl Format {
     pub(crate) const TABLE: Self = Self { json: false, csv: false };
 
+    pub(crate) fn listing<'a>(self, columns: &'a [&'a str]) -> Listing<'a> {
+        Listing { format: self, columns, gathered: Vec::new(), printed: 0 }
+    }
+
     /// Prints objects. JSON has all their keys; a table or CSV has `columns`.
     pub(crate) fn print(self, columns: &[&str], rows: Vec<Value>, if_none: &str) {
-        let cells = |row: &Value, escape: fn(&str) -> String| -> Vec<String> {
-            columns.iter().map(|&column| escape(&text(&row[column]))).collect()
-        };
+        let cells = |row, escape| cells(columns, row, escape);
         if self.json {
             say_json(&rows.into());
         } else if self.csv {

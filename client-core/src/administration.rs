@@ -97,7 +97,30 @@ impl Administration {
     }
 
     async fn json<T: DeserializeOwned>(&self, request: RequestBuilder) -> Result<T> {
-        serde_json::from_slice(&self.send(request).await?)
-            .map_err(|_| Error::untrusted("the server's answer is not the JSON expected"))
+        parse_json(&self.send(request).await?)
     }
+}
+
+/// A `GET` of a JSON route or, with a body, a `POST`. It serves the `kith` command, and is no public API.
+#[doc(hidden)]
+pub async fn call_json<T: DeserializeOwned>(
+    (server, options): (&ServerAddress, &Options),
+    path: &str,
+    admin_token: Option<&str>,
+    body: Option<&impl serde::Serialize>,
+) -> Result<T> {
+    let http = Http::new(server, options)?;
+    let url = format!("{server}{path}");
+    let request =
+        body.map_or_else(|| http.client.get(&url), |body| http.client.post(&url).json(body));
+    let answer = match admin_token {
+        Some(token) => Administration::new(server, token, options)?.send(request).await?,
+        None => http.read(http.send(request).await?, MAX_REPLY).await?,
+    };
+    parse_json(&zeroize::Zeroizing::new(answer))
+}
+
+fn parse_json<T: DeserializeOwned>(answer: &[u8]) -> Result<T> {
+    serde_json::from_slice(answer)
+        .map_err(|_| Error::untrusted("the server's answer is not the JSON expected"))
 }

@@ -56,7 +56,7 @@ mod refusals;
 mod secrets;
 mod users;
 
-pub use administration::{Administration, OrganizationSummary};
+pub use administration::{Administration, OrganizationSummary, call_json};
 pub use bootstrap::Bootstrap;
 pub use client::Client;
 pub use enrolment::{DeviceGreeting, NewDevice, UserGreeting};

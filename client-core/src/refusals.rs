@@ -108,6 +108,8 @@ pub(crate) fn from_http(code: u16, server: &str, body: &serde_json::Value) -> Er
                 .and_then(|ending| ending.parse().ok())
                 .unwrap_or(Ending::Closed),
         ),
+        400 if !detail.is_empty() => Error::Invalid(detail),
+        409 => Error::Refused { status: "http_409".into(), message: detail },
         415 => Error::Unsupported,
         460 => denied("This organization has expired. Ask whoever runs the server to renew it."),
         461 => denied("This user has been revoked. Ask an administrator for a new invitation."),

@@ -18,12 +18,12 @@ const FILE_PREFIX: &str = "kith-master-key-1:";
 const FORMAT: u8 = 1;
 
 /// The key that a server needs to open anything it has stored.
-pub struct MasterKey(Locked);
+pub struct MasterKey(pub(crate) Locked);
 
 impl MasterKey {
     /// A fresh key. It is a valid P-256 scalar, so that either sharing scheme can deal it.
     pub fn generate() -> Self {
-        let mut key = Locked::zeroed();
+        let mut key = Locked::<32>::zeroed();
         while p256::SecretKey::from_slice(&*key).is_err() {
             fill_random(&mut *key);
         }
@@ -45,7 +45,7 @@ impl MasterKey {
     }
 
     /// HKDF-SHA256 of the key, for one purpose.
-    fn expand(&self, purpose: &[&[u8]], out: &mut [u8]) {
+    pub(crate) fn expand(&self, purpose: &[&[u8]], out: &mut [u8]) {
         Hkdf::<Sha256>::new(Some(b"kith master key"), &*self.0)
             .expand_multi_info(purpose, out)
             .expect("HKDF gives up to 8,160 bytes");

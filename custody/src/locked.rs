@@ -11,10 +11,10 @@ use zeroize::Zeroize;
 #[repr(C, align(16384))]
 struct Page([u8; 16384]);
 
-/// 32 secret bytes in locked memory, wiped when dropped.
-pub(crate) struct Locked(Box<Page>);
+/// Secret bytes in locked memory, wiped when dropped.
+pub(crate) struct Locked<const N: usize = 32>(Box<Page>);
 
-impl Locked {
+impl<const N: usize> Locked<N> {
     pub(crate) fn zeroed() -> Self {
         let mut locked = Self(Box::new(Page([0; _])));
         // SAFETY: the pointer and the length are those of memory that `locked` owns.
@@ -29,28 +29,28 @@ impl Locked {
         locked
     }
 
-    pub(crate) fn copy_of(bytes: &[u8; 32]) -> Self {
+    pub(crate) fn copy_of(bytes: &[u8; N]) -> Self {
         let mut locked = Self::zeroed();
         locked.copy_from_slice(bytes);
         locked
     }
 }
 
-impl Deref for Locked {
-    type Target = [u8; 32];
+impl<const N: usize> Deref for Locked<N> {
+    type Target = [u8; N];
 
-    fn deref(&self) -> &[u8; 32] {
+    fn deref(&self) -> &[u8; N] {
         &self.0.0.as_chunks().0[0]
     }
 }
 
-impl DerefMut for Locked {
-    fn deref_mut(&mut self) -> &mut [u8; 32] {
+impl<const N: usize> DerefMut for Locked<N> {
+    fn deref_mut(&mut self) -> &mut [u8; N] {
         &mut self.0.0.as_chunks_mut().0[0]
     }
 }
 
-impl Drop for Locked {
+impl<const N: usize> Drop for Locked<N> {
     fn drop(&mut self) {
         (**self).zeroize();
         // SAFETY: as in `zeroed`. Unlocking memory that was never locked does no harm.

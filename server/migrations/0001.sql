@@ -5,10 +5,22 @@
 -- One row.
 CREATE TABLE server (
     schema_version BIGINT NOT NULL,
-    key_check BYTEA NOT NULL,
+    key_check BYTEA NOT NULL, -- zeros until there is a master key
+    custody BYTEA, -- who holds its shards; NULL while it is a file
+    seals BIGINT NOT NULL, -- how many times operators have sealed the server
+    held BIGINT NOT NULL, -- whether the last of those is still in force
     admin_token_digest BYTEA,
     audit_length BIGINT NOT NULL,
     audit_hash BYTEA NOT NULL
+);
+
+-- Operators' shards, each encrypted to its operator.
+CREATE TABLE shard_copies (
+    generation TEXT NOT NULL,
+    number BIGINT NOT NULL,
+    recipient TEXT NOT NULL,
+    armor TEXT NOT NULL,
+    PRIMARY KEY (generation, number)
 );
 
 -- Every write to an organization locks its row first, and raises `revision`.

@@ -24,6 +24,7 @@ pub(crate) struct App {
     /// The configured public address or, failing that, the one listened on if it is a real one.
     pub(crate) public_url: Option<ServerAddress>,
     pub(crate) store: Arc<Store>,
+    pub(crate) custodian: crate::custody::Custodian,
     pub(crate) admin_token: Digest,
     pub(crate) devices: Memo<(OrgId, DeviceId), Arc<Device>>,
     pub(crate) throttle: Throttle,
@@ -39,7 +40,7 @@ impl App {
     pub(crate) fn new(
         config: Config,
         public_url: Option<ServerAddress>,
-        store: Store,
+        (store, custodian): (Store, crate::custody::Custodian),
         admin_token: Digest,
         smtp: Option<Smtp>,
     ) -> Arc<Self> {
@@ -48,6 +49,7 @@ impl App {
             postman: smtp.map(Postman::new),
             public_url,
             store: Arc::new(store),
+            custodian,
             admin_token,
             devices: Memo::with_mebibytes(16),
             throttle: Throttle::new(config.rate_limit),
@@ -74,6 +76,12 @@ impl App {
             .spawn(work)
             .await
             .unwrap_or(Err(Refusal::Unavailable("The work was cut short").into()))
+    }
+
+    /// Drops the master key, and everything that was decrypted with it.
+    pub(crate) fn forget_secrets(&self) {
+        self.store.vault.put(None);
+        self.store.hub.clear();
     }
 
     pub(crate) fn now(&self) -> DateTime {

@@ -63,6 +63,22 @@ pub struct Config {
     pub client_timeout: Duration,
     /// How long a shutdown waits for requests under way.
     pub drain_timeout: Duration,
+    /// The folder of the X.509 SVID by which keepers know this server.
+    pub identity: Option<PathBuf>,
+    /// How long operators' shards are kept while no further one comes.
+    pub unseal_timeout: Duration,
+    /// How often each keeper is asked whether it is there.
+    pub presence_heartbeat: Duration,
+    /// The silence after which a keeper is unreachable.
+    pub presence_timeout: Duration,
+    /// How long the key is kept without a quorum of keepers. `None` is for ever.
+    pub presence_grace: Option<Duration>,
+    /// How long a round of fetching shards, or of dealing them, may last.
+    pub presence_round: Duration,
+    /// How often each keeper's shard is fetched and checked.
+    pub presence_check: Duration,
+    /// The age at which keepers' shards are dealt anew.
+    pub presence_refresh: Option<Duration>,
     /// Where the time comes from.
     pub clock: Clock,
 }
@@ -96,6 +112,14 @@ impl Config {
             max_streams_per_device: 32,
             client_timeout: Duration::from_secs(30),
             drain_timeout: Duration::from_secs(20),
+            identity: None,
+            unseal_timeout: Duration::from_secs(1800),
+            presence_heartbeat: Duration::from_secs(1),
+            presence_timeout: Duration::from_secs(5),
+            presence_grace: Some(Duration::from_secs(300)),
+            presence_round: Duration::from_secs(30),
+            presence_check: Duration::from_secs(300),
+            presence_refresh: Some(Duration::from_secs(86_400)),
             clock: Clock::default(),
         }
     }

@@ -39,8 +39,26 @@ impl Fault {
         move |error| Self::File { path: path.to_owned(), error: Arc::new(error) }
     }
 
+    /// Whether the database has answered with this error code.
+    pub(crate) fn has_code(&self, wanted: &str) -> bool {
+        let Self::Database(error) = self else { return false };
+        error.as_database_error().and_then(|error| error.code()).is_some_and(|code| code == wanted)
+    }
+
     pub(crate) fn unusable(message: impl Into<String>) -> Self {
         Self::Unusable(message.into())
+    }
+}
+
+impl From<kith_custody::Error> for Fault {
+    fn from(error: kith_custody::Error) -> Self {
+        Refusal::Custody(error.0).into()
+    }
+}
+
+impl From<kith_custody::BadShard> for Fault {
+    fn from(bad: kith_custody::BadShard) -> Self {
+        Refusal::BadRequest(bad.to_string()).into()
     }
 }
 
@@ -65,6 +83,8 @@ pub(crate) enum Refusal {
     NotAcceptable,
     #[error("The request took too long to arrive")]
     TooSlow,
+    #[error("{0}")]
+    Custody(String),
     #[error("This device is locked")]
     Locked,
     #[error("{}", .0.message())]

@@ -92,6 +92,8 @@ struct Streams {
 pub(crate) struct Hub {
     streams: Mutex<Streams>,
     pub(crate) mail: Notify,
+    /// The database may say something new about the master key.
+    pub(crate) custody: Notify,
     /// Attempts share these by the first byte of their id. A needless wake-up does no harm.
     waiters: Box<[Notify; 256]>,
 }
@@ -101,6 +103,7 @@ impl Default for Hub {
         Self {
             streams: Mutex::default(),
             mail: Notify::new(),
+            custody: Notify::new(),
             waiters: Box::new(std::array::from_fn(|_| Notify::new())),
         }
     }

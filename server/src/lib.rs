@@ -14,6 +14,9 @@
 //! ```
 
 pub mod audit;
+pub mod backup;
+#[doc(hidden)]
+pub mod custody;
 
 mod access;
 mod api4;

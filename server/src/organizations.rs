@@ -27,7 +27,7 @@ pub(crate) async fn create(
     let bootstrap_token = token.map(Token::digest);
     app.store
         .write_server(async |tx| {
-            ensure(master.check_value() == tx.db.key_check().await?, Refusal::Sealed)?;
+            ensure(master.check_value() == tx.db.custody().await?.key_check, Refusal::Sealed)?;
             let org = match tx.db.organization(name).await? {
                 Some(_) if token.is_none() => return Ok(()),
                 Some(old) => {

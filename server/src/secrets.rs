@@ -27,7 +27,7 @@ pub(crate) async fn put(
             slots.contains(&slot) || slots.len() < MAX_SECRETS,
             over("You have 256 secrets, the most allowed. Remove one first."),
         )?;
-        let ciphertext = Bytes(tx.key()?.encrypt(Place::Secret(author.user.id, slot), &ciphertext));
+        let ciphertext = Bytes(tx.key.encrypt(Place::Secret(author.user.id, slot), &ciphertext));
         tx.db
             .save_secret(
                 tx.org.id,

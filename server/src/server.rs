@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use kith_custody::MasterKey;
+use crate::custody;
 use kith_protocol::Token;
 use kith_protocol::address::ServerAddress;
 use kith_protocol::crypto::Digest;
@@ -33,16 +33,17 @@ impl Server {
         let data = DataDir(&config.data);
         data_dir::create_private_dir(data.0)?;
         let store = Store::open(&config).await?;
-        store.migrate(|| first_key(&data).map(|key| key.check_value())).await?;
-        store.vault.put(Some(Arc::new(current_key(&data, &store).await?)));
-        let admin_token = admin_token(&config, &store).await?;
+        store.migrate().await?;
         let relay = store.listen().await?;
+        let custodian = custody::Custodian::new(&config, &store).await?;
+        let admin_token = admin_token(&config, &store).await?;
 
         let (listener, address) = http::bind(config.listen)?;
         let url = local_url(address, tls.is_some())?;
         let public_url =
             config.public_url.clone().or((!address.ip().is_unspecified()).then(|| url.clone()));
-        let app = App::new(config, public_url, store, admin_token, smtp);
+        let app = App::new(config, public_url, (store, custodian), admin_token, smtp);
+        custody::start(&app).await?;
         match app.postman {
             Some(_) => app.run_until_stopped(mail::run(app.clone())),
             None => tracing::warn!(
@@ -74,6 +75,11 @@ impl Server {
         (self.app.config.admin_token.is_none() && path.exists()).then_some(path)
     }
 
+    /// Whether it lacks its master key, and so serves only health and custody routes.
+    pub fn is_sealed(&self) -> bool {
+        !self.app.store.vault.is_open()
+    }
+
     /// Closes the port, ends the event streams, and lets the requests under way finish.
     pub async fn shutdown(self) {
         let app = self.app.clone();
@@ -81,6 +87,7 @@ impl Server {
         app.tasks.close();
         let drained = async {
             app.tasks.wait().await;
+            custody::write_journal(&app).await;
             app.store.close().await;
         };
         if tokio::time::timeout(app.config.drain_timeout, drained).await.is_err() {
@@ -102,32 +109,6 @@ fn local_url(mut address: SocketAddr, tls: bool) -> Result<ServerAddress> {
     }
     let url = format!("{}://{address}", if tls { "https" } else { "http" });
     url.parse().map_err(|error| Fault::unusable(format!("{url}: {error}")))
-}
-
-fn first_key(data: &DataDir<'_>) -> Result<MasterKey> {
-    if let Some(key) = data.read_key()? {
-        return Ok(key);
-    }
-    let key = MasterKey::generate();
-    data_dir::write_new(&data.key_file(), key.to_text().as_bytes())?;
-    Ok(key)
-}
-
-async fn current_key(data: &DataDir<'_>, store: &Store) -> Result<MasterKey> {
-    let wrong = |what: &str| {
-        Fault::unusable(format!(
-            "{} {what}; copy the data directory of the node that made the database, or put your saved key there",
-            data.key_file().display()
-        ))
-    };
-    let key = data
-        .read_key()?
-        .ok_or_else(|| wrong("is missing, and the database needs its master key"))?;
-    ensure(
-        key.check_value() == store.read().await?.key_check().await?,
-        wrong("is not the master key of this database"),
-    )?;
-    Ok(key)
 }
 
 /// The token given in the settings; else the one in the file; else the last one that was in the

@@ -37,6 +37,10 @@ impl Metrics {
         with_local_recorder(&self.0, || gauge!(name).set(value));
     }
 
+    pub(crate) fn set_state(&self, name: &'static str, state: &'static str, is_current: bool) {
+        with_local_recorder(&self.0, || gauge!(name, "state" => state).set(f64::from(is_current)));
+    }
+
     /// Samples pile up until this is called.
     pub(crate) fn upkeep(&self) {
         self.0.handle().run_upkeep();

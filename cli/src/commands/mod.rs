@@ -1,10 +1,14 @@
 //! The commands, a file for each or for each family.
 
+mod audit;
+mod backup;
 mod claim;
+mod custody;
 mod demo;
 mod device;
 mod greet;
 mod invite;
+mod keeper;
 mod manual;
 mod org;
 mod policy;
@@ -61,6 +65,25 @@ pub(crate) enum Kith {
     /// Show or set the organization's rules for recovery
     #[command(after_help = "Example:\n  kith policy show")]
     Policy(Family<policy::PolicyCommand>),
+    /// Put the server's master key in shards, and unseal the server
+    #[command(subcommand, after_help = "Example:\n  kith custody status")]
+    Custody(custody::Custody),
+    /// Run a process that holds one shard of the master key in memory
+    #[command(
+        after_help = "Example:\n  kith keeper --listen 0.0.0.0:7001 --identity certs/keeper-1"
+    )]
+    Keeper(keeper::Keeper),
+    /// List and verify the audit log
+    #[command(subcommand, after_help = "Example:\n  kith audit verify")]
+    Audit(audit::Audit),
+    /// Copy the database to a file, while the server runs or not
+    #[command(after_help = "Example:\n  kith backup monday.kith > monday.heads")]
+    Backup(backup::Backup),
+    /// Check a backup, and restore it into SQLite or PostgreSQL
+    #[command(
+        after_help = "Example:\n  kith restore monday.kith --db postgresql://kith@db.example.com/kith"
+    )]
+    Restore(backup::Restore),
     /// Print a script that completes commands in a shell
     #[command(
         after_help = "Example:\n  kith completions bash > ~/.local/share/bash-completion/completions/kith"
@@ -96,6 +119,11 @@ impl Kith {
             Self::Policy(family) => family.command.run(&family.person).await,
             Self::Completions { shell } => manual::completions(shell),
             Self::Man(man) => man.run(),
+            Self::Custody(custody) => custody.run().await,
+            Self::Keeper(keeper) => keeper.run().await,
+            Self::Audit(audit) => audit.run().await,
+            Self::Backup(backup) => backup.run().await,
+            Self::Restore(restore) => restore.run().await,
         }
     }
 }

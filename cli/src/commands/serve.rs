@@ -56,6 +56,8 @@ impl Serve {
         // If this fails, the server says so when it runs out.
         let _ = setrlimit(Resource::Nofile, Rlimit { current: most, maximum: most });
 
+        // With a handler, a limit on the size of files fails the write and not the process.
+        let _too_large = signal(SignalKind::from_raw(rustix::process::Signal::XFSZ.as_raw()))?;
         let (stop, data) = (stop_signal()?, config.data.clone());
         let server = Server::start(config).await?;
         terminal::say(format!(
@@ -63,6 +65,9 @@ impl Serve {
             server.url(),
             files::quoted(&data)
         ));
+        if server.is_sealed() {
+            terminal::say("It is sealed until its keepers or its operators open it.");
+        }
         terminal::say(format!("Next: {}", next_command(&server)));
         stop.await;
         tracing::info!("stopping");
@@ -72,7 +77,11 @@ impl Serve {
 }
 
 fn next_command(server: &Server) -> String {
-    let mut command = String::from("kith org create MyTeam");
+    let mut command = String::from(if server.is_sealed() {
+        "kith custody status"
+    } else {
+        "kith org create MyTeam"
+    });
     let url = server.url().to_string();
     if url.trim_end_matches('/') != LOCAL_SERVER {
         command += &format!(" --server {url}");

@@ -40,6 +40,24 @@ pub(crate) fn duration(text: &str) -> Parsed<Duration> {
         .ok_or("write a time with its unit, such as 30s, 5m, 12h or 3d, of at most 10 years".into())
 }
 
+/// Here 0 is no time at all, and only "off" is for ever.
+pub(crate) fn grace(text: &str) -> Parsed<Option<Duration>> {
+    if humantime::parse_duration(text.trim()).is_ok_and(|time| time.is_zero()) {
+        Ok(Some(Duration::ZERO))
+    } else {
+        optional(text, duration)
+    }
+}
+
+/// A date or a time in UTC, or a span back from now.
+pub(crate) fn moment(text: &str) -> Parsed<kith_protocol::DateTime> {
+    let ago = duration(text).ok().map(|span| kith_client_core::Options::default().now() - span);
+    let text = text.trim().to_uppercase();
+    ago.or(text.parse().ok())
+        .or(format!("{text}T00:00:00Z").parse().ok())
+        .ok_or("write 2026-01-31, 2026-01-31T12:00:00Z, or a span such as 7d".into())
+}
+
 pub(crate) fn waiting_period(text: &str) -> Parsed<Duration> {
     let period = optional(text, duration).ok().map(Option::unwrap_or_default);
     period

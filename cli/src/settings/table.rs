@@ -1,7 +1,7 @@
 //! Every setting of a server.
 
 use super::Resolved;
-use super::parse::{Parsed, any, duration, list, network, number, optional, socket, switch};
+use super::parse::{Parsed, any, duration, grace, list, network, number, optional, socket, switch};
 
 pub(super) const SECRET: &str = "SECRET";
 pub(super) const SWITCH: &str = "on|off";
@@ -81,6 +81,22 @@ settings! { text;
         server.client_timeout = duration(text)?;
     drain_timeout: "TIME", "20s", "How long a shutdown waits for requests under way",
         server.drain_timeout = duration(text)?;
+    identity: "DIR", "", "The server's identity towards its keepers, from `kith custody certs` or SPIRE",
+        server.identity = Some(text.into());
+    unseal_timeout: "TIME", "30m", "How long operators' shards are kept while no further one comes",
+        server.unseal_timeout = duration(text)?;
+    presence_heartbeat: "TIME", "1s", "How often each keeper is asked whether it is there",
+        server.presence_heartbeat = duration(text)?;
+    presence_timeout: "TIME", "5s", "The silence after which a keeper is unreachable",
+        server.presence_timeout = duration(text)?;
+    presence_grace: "TIME|off", "5m", "How long the key is kept without a quorum of keepers",
+        server.presence_grace = grace(text)?;
+    presence_round: "TIME", "30s", "How long a round of fetching or dealing keepers' shards may last",
+        server.presence_round = duration(text)?;
+    presence_check: "TIME", "5m", "How often each keeper's shard is checked",
+        server.presence_check = duration(text)?;
+    presence_refresh: "TIME|off", "24h", "The age at which keepers' shards are dealt anew",
+        server.presence_refresh = optional(text, duration)?;
     log_level: "LEVEL", "info", "error, warn, info or debug",
         log_level = any(text)?;
     log_format: "text|json", "text", "The form of the log, which goes to standard error",

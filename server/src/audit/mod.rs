@@ -14,7 +14,7 @@ use kith_protocol::crypto::Digest;
 use kith_protocol::{DateTime, OrganizationId};
 pub use read::{Filter, Log, Verdict};
 use sha2::{Digest as _, Sha256};
-pub(crate) use write::Actor;
+pub(crate) use write::{Act, Actor};
 
 use crate::Error;
 use crate::error::Fault;

@@ -20,6 +20,10 @@ pub(crate) enum Actor<'a> {
     AdminToken(IpAddr),
     /// Somebody with no credential, or with a wrong one.
     Anonymous(IpAddr),
+    /// Whoever has shown the shard with this index.
+    Operator(kith_protocol::Count, IpAddr),
+    /// Somebody who runs `kith` on the database itself.
+    Local,
     /// The server, of its own accord.
     Server,
 }
@@ -31,6 +35,8 @@ impl fmt::Display for Actor<'_> {
                 write!(f, "{} on device {}", device.user.handle.email(), device.id)
             }
             Self::Server => f.write_str("server"),
+            Self::Local => f.write_str("local operator"),
+            Self::Operator(index, address) => write!(f, "holder of shard {index} from {address}"),
             Self::Claimer(invitation) => write!(f, "claimer of invitation {invitation}"),
             Self::AdminToken(address) => write!(f, "admin token from {address}"),
             Self::Anonymous(address) => write!(f, "anonymous from {address}"),
@@ -39,6 +45,7 @@ impl fmt::Display for Actor<'_> {
 }
 
 /// An entry before it has its place.
+#[derive(Clone)]
 pub(crate) struct Act {
     actor: String,
     action: &'static str,

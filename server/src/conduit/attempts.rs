@@ -86,7 +86,7 @@ pub(super) async fn cancel(
         .write(end.org(), async |tx| {
             let (invitation, mut attempt) = end.resume(tx, id).await?;
             abandon(tx, end, &mut attempt, reason).await?;
-            let token = invitation.token(&tx.key()?)?;
+            let token = invitation.token(&tx.key)?;
             tx.tell(&[attempt.greeter], &Event::AttemptCancelled { token, greeting_attempt: id });
             let detail = json!({ "invitation": invitation.id, "reason": reason.as_str() });
             Ok(tx.record(end.actor().tried("greeting.cancel", detail)).await?)

@@ -105,19 +105,19 @@ async fn exchange<S: Step>(
     first: bool,
 ) -> Passage<Option<S::Peer>> {
     let (invitation, mut attempt) = end.resume(tx, id).await?;
-    let (key, side, index) = (tx.key()?, end.side(), step.index());
+    let (side, index) = (end.side(), step.index());
     if index == 0 && invitation.schedule.is_waiting(tx.now) {
         return Ok(None);
     }
     let mut mailbox = match &attempt.encrypted_steps {
         Some(encrypted) => {
-            Mailbox::decode(&key.decrypt(Place::Steps(id), encrypted)?).or(Err(UNREADABLE))?
+            Mailbox::decode(&tx.key.decrypt(Place::Steps(id), encrypted)?).or(Err(UNREADABLE))?
         }
         None => Mailbox { claimer: Vec::new(), greeter: Vec::new() },
     };
     let (new, peer) = mailbox.exchange(side, index, Bytes(step.encode()))?;
     if new {
-        attempt.encrypted_steps = Some(key.encrypt(Place::Steps(id), &mailbox.encode()));
+        attempt.encrypted_steps = Some(tx.key.encrypt(Place::Steps(id), &mailbox.encode()));
         tx.db.save_attempt(tx.org.id, &attempt).await?;
         if peer.is_some() {
             tx.signal(Signal::Wake { attempt: id });
@@ -128,7 +128,7 @@ async fn exchange<S: Step>(
         }
     }
     if index == 0 {
-        let (token, greeting_attempt) = (invitation.token(&key)?, id);
+        let (token, greeting_attempt) = (invitation.token(&tx.key)?, id);
         match (side, &peer) {
             (Side::Claimer, None) if first => {
                 tx.tell(&[attempt.greeter], &Event::AttemptReady { token, greeting_attempt })

@@ -3,6 +3,7 @@
 mod administration;
 mod body;
 mod commands;
+mod custody;
 mod events;
 mod headers;
 mod listener;
@@ -48,6 +49,7 @@ fn router(app: Arc<App>) -> Router {
         .route("/administration/organizations/{org}/stats", get(stats::of_organization))
         .route("/administration/organizations/{org}/report", get(report::report))
         .route("/administration/stats", get(stats::of_server))
+        .merge(custody::routes())
         .route("/healthz", get(operations::alive))
         .route("/readyz", get(operations::ready))
         .route("/metrics", get(operations::metrics))

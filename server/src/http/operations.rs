@@ -15,7 +15,7 @@ pub(super) async fn alive() -> &'static str {
 pub(super) async fn ready(app: State) -> Result<&'static str> {
     ensure(!app.stopping.is_cancelled(), Refusal::Unavailable("The server is stopping"))?;
     let key = app.store.vault.master()?.check_value();
-    ensure(app.store.read().await?.key_check().await? == key, Refusal::Sealed)?;
+    ensure(app.store.read().await?.custody().await?.key_check == key, Refusal::Sealed)?;
     Ok("ready\n")
 }
 
@@ -27,5 +27,15 @@ pub(super) async fn metrics(app: State, parts: Parts) -> Result<String> {
     if let Ok(letters) = async { app.store.read().await?.count_letters().await }.await {
         app.metrics.set("kith_outbox_letters", letters as f64);
     }
+    let status = crate::custody::status(&app);
+    for state in crate::custody::STATES {
+        app.metrics.set_state("kith_custody_state", state, state == status.state);
+    }
+    app.metrics.set("kith_keepers", status.details.keepers.len() as f64);
+    app.metrics.set("kith_keepers_present", status.details.keepers_present as f64);
+    app.metrics.set(
+        "kith_keepers_threshold",
+        status.details.keeper_generation.map_or(0.0, |dealt| dealt.threshold.get().into()),
+    );
     Ok(app.metrics.render())
 }

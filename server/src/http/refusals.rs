@@ -17,6 +17,7 @@ impl Refusal {
             Self::NotFound(_) => 404,
             Self::NotAcceptable => 406,
             Self::TooSlow => 408,
+            Self::Custody(_) => 409,
             Self::InvitationClosed(_) => 410,
             Self::TooLarge => 413,
             Self::Unreadable(_) => 415,
@@ -56,20 +57,13 @@ impl IntoResponse for Refusal {
     }
 }
 
-/// Whether the database has failed for want of room: SQLITE_FULL, or PostgreSQL's `disk_full`.
-fn is_full(error: &sqlx::Error) -> bool {
-    error
-        .as_database_error()
-        .and_then(|error| error.code())
-        .is_some_and(|code| code == "13" || code == "53100")
-}
-
 impl IntoResponse for Fault {
     /// The client learns what kind of trouble it is; the particulars go to the log.
     fn into_response(self) -> Response {
         let refusal = match &self {
             Self::Refused(refusal) => return refusal.clone().into_response(),
-            Self::Database(error) if is_full(error) => {
+            // SQLite's `SQLITE_FULL`, and PostgreSQL's `disk_full`.
+            _ if self.has_code("13") || self.has_code("53100") => {
                 Some(Refusal::Unavailable("The server's disk is full"))
             }
             Self::Database(_) => Some(Refusal::Unavailable("The server cannot use its database")),

@@ -114,7 +114,7 @@ async fn invite<R>(
         } else {
             None
         };
-        Ok((invitation.token(&tx.key()?)?, letter))
+        Ok((invitation.token(&tx.key)?, letter))
     };
     let (token, letter) = app.write(caller, work).await?;
     let email_sent = match letter {
@@ -138,7 +138,7 @@ async fn create(
     };
     let invitation = Invitation {
         id,
-        encrypted_token: tx.key()?.encrypt(Place::Token(id), token.expose()),
+        encrypted_token: tx.key.encrypt(Place::Token(id), token.expose()),
         created_on: tx.now,
         status: InvitationStatus::Pending,
         ending: Ending::Closed,

@@ -53,7 +53,7 @@ async fn greeters(tx: &mut Tx<'_>, invitation: &Invitation) -> Result<Vec<UserId
 /// Tells those who may greet where the invitation stands.
 pub(crate) async fn announce(tx: &mut Tx<'_>, invitation: &Invitation) -> Result<()> {
     let event = Event::Invitation {
-        token: invitation.token(&tx.key()?)?,
+        token: invitation.token(&tx.key)?,
         invitation_status: invitation.status,
     };
     let greeters = greeters(tx, invitation).await?;

@@ -60,6 +60,6 @@ async fn open(
         tx.notify(&owner, &owner, Notice::Revealed).await?;
     }
     Ok(Reply::Ok {
-        ciphered_data: tx.key()?.decrypt(Place::CipheredData(setup), &encrypted)?[..].into(),
+        ciphered_data: tx.key.decrypt(Place::CipheredData(setup), &encrypted)?[..].into(),
     })
 }

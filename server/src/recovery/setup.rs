@@ -103,7 +103,7 @@ impl<'a> Proposal<'a> {
             health: setup.told.0,
             reveal_token: self.request.reveal_token.digest(),
             encrypted_data: tx
-                .key()?
+                .key
                 .encrypt(Place::CipheredData(setup.id), &self.request.ciphered_data),
         };
         tx.db.insert_setup(tx.org.id, &new).await?;

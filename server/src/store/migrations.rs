@@ -1,17 +1,25 @@
 //! The schema's versions, and the server's own row.
 
-use kith_custody::CheckValue;
 use kith_protocol::crypto::Digest;
 use sqlx::AssertSqlSafe;
 
 use super::sql::Row;
-use super::{Db, Store};
+use super::{Db, NO_KEY, Store};
 use crate::audit::Head;
 use crate::error::{Fault, Result};
 
 /// A released migration never changes; a change to the schema is a new one.
 const MIGRATIONS: &[&str] = &[include_str!("../../migrations/0001.sql")];
-pub(super) const SCHEMA_VERSION: usize = MIGRATIONS.len();
+pub(crate) const SCHEMA_VERSION: usize = MIGRATIONS.len();
+
+/// The tables of one version of the schema.
+pub(super) fn tables(version: usize) -> impl Iterator<Item = &'static str> {
+    let statements = MIGRATIONS
+        .iter()
+        .take(version)
+        .flat_map(|migration| migration.split("CREATE TABLE ").skip(1));
+    statements.filter_map(|rest| rest.split(' ').next())
+}
 
 fn for_sqlite(migration: &str) -> String {
     migration.replace("BIGINT", "INTEGER").replace("BYTEA", "BLOB").replace("\n);", "\n) STRICT;")
@@ -19,21 +27,15 @@ fn for_sqlite(migration: &str) -> String {
 
 impl Store {
     /// Brings the schema up to date. Nodes that start together take turns, so it happens once.
-    /// `first_key` is called only for a database that is new.
-    pub(crate) async fn migrate(
-        &self,
-        first_key: impl FnOnce() -> Result<CheckValue>,
-    ) -> Result<()> {
+    pub(crate) async fn migrate(&self) -> Result<()> {
         let mut open = self.begin().await?;
         let db = open.db();
         let found = db.lock_schema().await?;
         db.apply_migrations(found, SCHEMA_VERSION).await?;
         if found == 0 {
-            db.execute(
-                "INSERT INTO server (schema_version, key_check, audit_length, audit_hash) VALUES ($1, $2, 0, $3)",
-                &[&(SCHEMA_VERSION as u64), &first_key()?.0, &Head::empty().hash],
-            )
-            .await?;
+            let sql = "INSERT INTO server (schema_version, key_check, seals, held, audit_length, audit_hash)
+                       VALUES ($1, $2, 0, 0, 0, $3)";
+            db.run(sql, &[&(SCHEMA_VERSION as u64), &NO_KEY.0, &Head::empty().hash]).await?;
         }
         self.commit(open, Default::default()).await
     }
@@ -59,7 +61,7 @@ impl Db {
     }
 
     /// 0 for an empty database.
-    async fn schema_version(&mut self) -> Result<usize> {
+    pub(super) async fn schema_version(&mut self) -> Result<usize> {
         let exists = if self.is_postgres() {
             "SELECT COUNT(*) FROM pg_tables WHERE tablename = 'server' AND schemaname = current_schema()"
         } else {
@@ -102,10 +104,6 @@ impl Db {
         )
         .await
         .map(drop)
-    }
-
-    pub(crate) async fn key_check(&mut self) -> Result<CheckValue> {
-        self.one("SELECT key_check FROM server", &[], Row::next).await.map(CheckValue)
     }
 
     pub(crate) async fn admin_token_digest(&mut self) -> Result<Option<Digest>> {

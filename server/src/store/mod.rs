@@ -3,7 +3,9 @@
 
 mod attempts;
 mod audit;
+mod custody;
 mod devices;
+mod dump;
 mod group_commit;
 mod invitations;
 mod location;
@@ -24,8 +26,12 @@ use std::fs::File;
 use std::sync::Arc;
 
 pub(crate) use attempts::Attempt;
+pub use custody::ShardCopy;
+pub(crate) use custody::{CustodyRow, NO_KEY};
+pub(crate) use dump::Piece;
 pub(crate) use invitations::{Invitation, InvitationId, Schedule, Subject};
 use kith_protocol::OrganizationId;
+pub(crate) use migrations::SCHEMA_VERSION;
 
 pub(crate) use devices::{Device, Lock};
 pub(crate) use organizations::{OrgId, Organization, Settings};

@@ -15,6 +15,11 @@ use crate::error::{Fault, Refusal, Result};
 use crate::hub::Signal;
 
 const CHANNEL: &str = "kith";
+/// The one notification that is in clear, since sealed nodes need it. It only says to look.
+const CUSTODY: &str = "custody";
+/// Each node holds this advisory lock, shared, for as long as it listens.
+const NODES: &str = "SELECT pg_advisory_lock_shared(1802073193)";
+const ALONE: &str = "SET LOCAL lock_timeout = '2s'; SELECT pg_advisory_xact_lock(1802073193)";
 const KEY_PURPOSE: &str = "notifications";
 /// A link that has been silent this long is asked whether it is alive, and has as long to answer.
 const PROBE: Duration = Duration::from_secs(5);
@@ -28,6 +33,27 @@ wire_struct! {
 }
 
 impl Db {
+    pub(super) async fn notify_custody(&mut self) -> Result<()> {
+        if self.is_postgres() {
+            self.all("SELECT pg_notify($1, $2)", &[&CHANNEL, &CUSTODY], |_| Ok(())).await?;
+        }
+        Ok(())
+    }
+
+    /// Fails if a node is running, and keeps any from starting until this transaction ends. On
+    /// SQLite, opening the file has seen to that.
+    pub(crate) async fn expect_no_node(&mut self) -> Result<()> {
+        if !self.is_postgres() {
+            return Ok(());
+        }
+        match self.script(ALONE).await {
+            Err(fault) if fault.has_code("55P03") => {
+                Err(Fault::unusable("a Kith server is using this database; stop every node first"))
+            }
+            outcome => outcome,
+        }
+    }
+
     pub(super) async fn notify(
         &mut self,
         master: &MasterKey,
@@ -57,6 +83,7 @@ impl Store {
         let own = own.connect_lazy_with((*pool.connect_options()).clone());
         let mut listener = PgListener::connect_with(&own).await?;
         listener.eager_reconnect(false);
+        sqlx::Executor::execute(&mut listener, NODES).await?;
         listener.listen(CHANNEL).await?;
         Ok(Some(listener))
     }
@@ -86,8 +113,11 @@ impl Store {
                     .or(Err(GONE))??;
                 continue;
             };
-            if let Some(Notification { org, revision, signal }) =
-                self.read_notification(received?.ok_or(GONE)?.payload())
+            let received = received?.ok_or(GONE)?;
+            if received.payload() == CUSTODY {
+                self.hub.custody.notify_one();
+            } else if let Some(Notification { org, revision, signal }) =
+                self.read_notification(received.payload())
             {
                 self.hub.deliver(org as i64, revision as i64, signal);
             }

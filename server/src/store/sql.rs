@@ -128,6 +128,28 @@ impl Db {
         rows.into_iter().map(|cells| read(&mut Row { cells, next: 0 })).collect()
     }
 
+    /// For a query whose rows may not fit in memory together.
+    pub(super) async fn each(
+        &mut self,
+        sql: impl SqlSafeStr,
+        mut visit: impl FnMut(&mut Row) -> Result<()>,
+    ) -> Result<()> {
+        use futures_util::{StreamExt, TryStreamExt};
+        let sql = sql.into_sql_str();
+        let mut rows = match &mut self.connection {
+            Connection::Sqlite(db) => {
+                sqlx::query(sql).fetch(&mut **db).map_ok(Cells::Sqlite).boxed()
+            }
+            Connection::Postgres(db) => {
+                sqlx::query(sql).fetch(&mut **db).map_ok(Cells::Postgres).boxed()
+            }
+        };
+        while let Some(cells) = rows.try_next().await? {
+            visit(&mut Row { cells, next: 0 })?;
+        }
+        Ok(())
+    }
+
     /// For a query that gives at most one row.
     pub(super) async fn optional<T>(
         &mut self,

@@ -22,14 +22,11 @@ pub(crate) struct Tx<'a> {
     pub(crate) org: Organization,
     pub(crate) now: DateTime,
     pub(crate) store: &'a Store,
+    pub(crate) key: OrgKey,
     signals: Vec<Signal>,
 }
 
 impl Tx<'_> {
-    pub(crate) fn key(&self) -> Result<OrgKey> {
-        self.store.vault.key_of(&self.org)
-    }
-
     /// Sends a signal to every node, if the transaction commits.
     pub(crate) fn signal(&mut self, signal: Signal) {
         self.signals.push(signal);
@@ -104,9 +101,11 @@ impl Store {
         let db = open.db();
         let writes = db.writes;
         let mut org = db.lock_organization(org).await?;
+        // No write of any kind is acknowledged by a node whose master key has been replaced.
+        let key = self.vault.key_of(&org)?;
         let now = self.clock.now();
         org.advance(now);
-        let mut tx = Tx { db, org, now, store: self, signals: Vec::new() };
+        let mut tx = Tx { db, org, now, key, store: self, signals: Vec::new() };
         let outcome = work(&mut tx).await;
 
         let Tx { db, org, signals, .. } = tx;

@@ -1,0 +1,98 @@
+//! `kith backup` and `kith restore`.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::Args;
+use kith_protocol::printable;
+use kith_server::backup::{self, Key};
+
+use crate::files::quoted;
+use crate::settings::Storage;
+use crate::terminal::{note, say, warn};
+
+#[derive(Args)]
+pub(crate) struct Backup {
+    /// The file to write [default: kith-DATE-TIME.backup]
+    file: Option<PathBuf>,
+    #[command(flatten)]
+    storage: Storage,
+}
+
+#[derive(Args)]
+pub(crate) struct Restore {
+    /// A file that `kith backup` wrote
+    file: PathBuf,
+    /// Overwrite the database that is there
+    #[arg(long)]
+    replace: bool,
+    /// Only check the file
+    #[arg(long, conflicts_with = "replace")]
+    check: bool,
+    #[command(flatten)]
+    storage: Storage,
+}
+
+fn what_opens(key: &Key) -> String {
+    match key {
+        Key::File(path) => format!("the master key in {}", quoted(path)),
+        Key::MissingFile(path) => format!("its master key, which is not in {}", quoted(path)),
+        Key::Operators(generation) => {
+            format!("the operators' shards of generation {:.8}", printable(generation))
+        }
+        _ => "the keepers' shards, which exist only in their memory".into(),
+    }
+}
+
+impl Backup {
+    pub(super) async fn run(self) -> Result<()> {
+        let config = self.storage.resolve()?.server;
+        let dated = || {
+            format!(
+                "kith-{}.backup",
+                format!("{:.19}", config.clock.now().to_rfc3339())
+                    .replace(['-', ':'], "")
+                    .replace('T', "-")
+            )
+            .into()
+        };
+        let file = self.file.unwrap_or_else(dated);
+        let summary = backup::create(&config, &file).await?;
+        summary.heads.iter().for_each(say);
+        note(format!("Wrote {} rows to {}. It holds no master key.", summary.rows, quoted(&file)));
+        note(format!(
+            "Keep these too, apart from it:\n  {}\n  the admin token, and your settings\n  the heads above, for `kith audit verify --heads`",
+            what_opens(&summary.key)
+        ));
+        Ok(())
+    }
+}
+
+impl Restore {
+    pub(super) async fn run(self) -> Result<()> {
+        let config = self.storage.resolve()?.server;
+        if self.check {
+            let summary = backup::check(&config, &self.file)?;
+            say(format!(
+                "The backup of {} is whole: {} rows. It opens with {}.",
+                summary.created_on,
+                summary.rows,
+                what_opens(&summary.key)
+            ));
+            return Ok(());
+        }
+        let summary = backup::restore(&config, &self.file, self.replace).await?;
+        say(format!("Restored {} rows, as they were at {}.", summary.rows, summary.created_on));
+        warn(
+            "Whatever happened after that is undone, revocations and device locks too. Make those again.",
+        );
+        match &summary.key {
+            Key::MissingFile(path) => note(format!(
+                "Next: put this backup's master key at {}, then run `kith serve`.",
+                quoted(path)
+            )),
+            key => note(format!("Next: `kith serve`. It opens with {}.", what_opens(key))),
+        }
+        Ok(())
+    }
+}

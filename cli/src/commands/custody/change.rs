@@ -1,0 +1,207 @@
+//! Changes that take more than one person: `rekey`, `issue` and `keepers`, and `approve`.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::Result;
+use clap::Args;
+use kith_custody::Shard;
+use kith_protocol::{Count, printable};
+use kith_server::custody::Status;
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::init::Shape;
+use super::nodes::{Nodes, Operated};
+use super::outlet::Delivery;
+use super::shards::{self, Given, Text};
+use super::status;
+use crate::failure::{Kind, bad_input};
+use crate::settings::parse;
+use crate::terminal::{self, note, say, warn};
+
+#[derive(Deserialize)]
+struct Proposal {
+    id: String,
+    description: String,
+    shares: usize,
+    approvals: usize,
+    needed: usize,
+    ticket: Option<Text>,
+}
+
+#[derive(Deserialize)]
+struct Applied {
+    shards: Vec<Text>,
+    unreached: Vec<String>,
+}
+
+#[derive(Args)]
+pub(crate) struct Conductor {
+    /// The shards, or tokens, that approve it here. Others can approve from their own machines
+    #[arg(value_name = "SHARD")]
+    files: Vec<PathBuf>,
+    /// Wait for the others' approvals, even with no terminal
+    #[arg(long)]
+    wait: bool,
+    #[command(flatten)]
+    server: Operated,
+}
+
+fn route(id: &str) -> Result<String> {
+    let is_id = id.len() == 16 && id.bytes().all(|c| c.is_ascii_hexdigit());
+    if is_id {
+        Ok(format!("proposals/{id}"))
+    } else {
+        Err(bad_input("A proposal's id is 16 hexadecimal digits. Ask whoever proposed it."))
+    }
+}
+
+async fn send_approvals(
+    nodes: &Nodes,
+    mut proposal: Proposal,
+    shards: &[Text],
+) -> Result<Proposal> {
+    for shard in shards {
+        proposal =
+            nodes.send_shard(nodes.first(), &(route(&proposal.id)? + "/approve"), shard).await?;
+        say(format!("{} of {} approvals.", proposal.approvals, proposal.needed));
+    }
+    Ok(proposal)
+}
+
+pub(super) async fn approve(id: &str, given: &Given) -> Result<()> {
+    let proposal: Proposal = given.nodes.get(given.nodes.first(), &route(id.trim())?, None).await?;
+    say(printable(&proposal.description));
+    terminal::confirm("Approve this?", !terminal::is_interactive()).await?;
+    send_approvals(&given.nodes, proposal, &given.read()?).await.map(drop)
+}
+
+impl Conductor {
+    /// Proposes a change, gathers its approvals and has it carried out. `ready` may still stop it.
+    async fn conduct(
+        &self,
+        wish: Value,
+        ready: impl Fn(&Proposal) -> Result<()>,
+    ) -> Result<Applied> {
+        let (nodes, node) = (&self.server.nodes, self.server.nodes.first());
+        nodes.expect_privacy()?;
+        let shards =
+            self.files.iter().map(|path| shards::read(path)).collect::<Result<Vec<_>>>()?;
+        let mut proposal: Proposal = self.server.post(node, "proposals", &wish).await?;
+        let (ticket, path) = (proposal.ticket.take(), route(&proposal.id)?);
+        ready(&proposal)?;
+        say(printable(&proposal.description));
+        proposal = send_approvals(nodes, proposal, &shards).await?;
+        if proposal.approvals < proposal.needed {
+            if !self.wait && !terminal::is_interactive() {
+                return Err(Kind::Failed.saying(format!("This takes {} people's shards. Name more files, or add --wait. Nothing was changed.", proposal.needed)));
+            }
+            note(format!(
+                "Waiting for approvals. Each operator runs: kith custody approve {} --server {node}",
+                proposal.id
+            ));
+        }
+        while proposal.approvals < proposal.needed {
+            tokio::time::sleep(Duration::from_millis(500)).await;
+            let before =
+                std::mem::replace(&mut proposal, nodes.get(node, &path, None).await?).approvals;
+            if proposal.approvals != before {
+                say(format!("{} of {} approvals.", proposal.approvals, proposal.needed));
+            }
+        }
+        self.server.post(node, "apply", &json!({ "ticket": ticket })).await
+    }
+}
+
+#[derive(Args)]
+pub(crate) struct Deal {
+    #[command(flatten)]
+    shape: Shape,
+    #[command(flatten)]
+    conductor: Conductor,
+    #[command(flatten)]
+    delivery: Delivery,
+}
+
+impl Deal {
+    pub(super) async fn run(self, change: &str) -> Result<()> {
+        let (outlet, server, Shape { shares, threshold, scheme }) =
+            (self.delivery.open("shard")?, &self.conductor.server, self.shape);
+        if outlet.mails() && !server.get::<Status>("status").await?.details.mails {
+            return Err(bad_input("--mail-to needs a mail server, and this server has none."));
+        }
+        let wish = json!({ "change": change, "shares": shares.or(outlet.count()), "threshold": threshold, "scheme": scheme.map(|scheme| scheme.as_str()) });
+        let applied =
+            self.conductor.conduct(wish, |proposal| outlet.expect_room(proposal.shares)).await?;
+        if applied.shards.is_empty() {
+            say(
+                "The master key is new, and the keepers hold it. Nothing opens backups from before now. Take a new one: kith backup",
+            );
+            return Ok(());
+        }
+        let shards =
+            applied.shards.iter().map(|text| text.parse()).collect::<Result<Vec<Shard>, _>>()?;
+        if let Some(copies) = outlet.put_out(&shards)? {
+            server.post::<Value>(server.nodes.first(), "copies", &copies).await?;
+        }
+        if outlet.count().is_some() {
+            say(format!(
+                "The old shards stay in use until {} operators have decrypted a new one and run `kith custody confirm`.",
+                shards[0].dealing.threshold
+            ));
+            return Ok(());
+        }
+        // What is shown back is what has reached the disk.
+        let written = (0..shards[0].dealing.threshold.get())
+            .map(|place| shards::read(&outlet.path(place.into())))
+            .collect::<Result<Vec<_>>>()?;
+        shards::confirm(&server.nodes, &written).await.inspect_err(|_| {
+            note("Keep both sets of shards until `kith custody verify` says which one is in use.")
+        })?;
+        let mut others = server.nodes.clone();
+        others.servers.remove(0);
+        shards::unseal(&others, &written).await
+    }
+}
+
+#[derive(Args)]
+pub(crate) struct Keepers {
+    /// A keeper to add, as `https://HOST:PORT`
+    #[arg(long, value_name = "URL", value_delimiter = ',')]
+    add: Vec<String>,
+    /// A keeper to remove, by its address or its id
+    #[arg(long, value_name = "KEEPER", value_delimiter = ',')]
+    remove: Vec<String>,
+    /// Remove it even if it cannot be told to destroy its shard
+    #[arg(long, requires = "remove")]
+    force: bool,
+    /// How many keepers open the server [default: a majority]
+    #[arg(long, value_name = "K", value_parser = parse::count)]
+    threshold: Option<Count>,
+    #[command(flatten)]
+    conductor: Conductor,
+}
+
+impl Keepers {
+    pub(super) async fn run(self) -> Result<()> {
+        let Self { add, remove, force, threshold, conductor } = self;
+        if add.is_empty() && remove.is_empty() && threshold.is_none() {
+            let keepers = conductor.server.get::<Status>("status").await?.details.keepers;
+            if keepers.is_empty() {
+                note("This server has no keepers. Add some with --add.");
+            }
+            status::list_keepers(&keepers);
+            return Ok(());
+        }
+        let wish = json!({ "change": "keepers", "add": add, "remove": remove, "force": force, "threshold": threshold });
+        for id in conductor.conduct(wish, |_| Ok(())).await?.unreached {
+            warn(format!(
+                "{} may still hold an old shard. That is of no use once the other old ones are destroyed.",
+                printable(&id)
+            ));
+        }
+        say("The keepers have changed, and their shards are new.");
+        Ok(())
+    }
+}

@@ -1,0 +1,126 @@
+//! `kith custody`. None of these commands asks anything when there is no terminal.
+
+mod certs;
+mod change;
+mod init;
+mod nodes;
+mod outlet;
+mod shards;
+mod status;
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::Subcommand;
+use kith_protocol::printable;
+use serde_json::{Value, json};
+
+use crate::terminal::say;
+use nodes::{Nodes, Operated};
+use shards::Given;
+
+#[derive(Subcommand)]
+pub(crate) enum Custody {
+    /// Replace the key file with shards. The server must be stopped
+    #[command(after_help = "Example:\n  kith custody init --shares 5 --threshold 3 --out shards", mut_arg("identity", |arg| arg.hide(false)))]
+    Init(init::Init),
+    /// Give your shard to a sealed server
+    #[command(
+        after_help = "Example:\n  gpg -d shard-1.asc | kith custody unseal --server https://kith.example.com -"
+    )]
+    Unseal(Given),
+    /// Show whether the server is sealed and, with the admin token, its shards and keepers
+    #[command(after_help = "Example:\n  kith custody status --json")]
+    Status {
+        #[command(flatten)]
+        server: Operated,
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// Wipe the key on every node, until operators unseal it
+    #[command(after_help = "Example:\n  kith custody seal")]
+    Seal(Operated),
+    /// Check that a shard is still good, and each keeper's too, without counting it
+    #[command(after_help = "Example:\n  kith custody verify shard-1")]
+    Verify {
+        #[command(flatten)]
+        given: Given,
+        #[command(flatten)]
+        token: crate::operator::AdminToken,
+    },
+    /// Replace the master key and the shards. It takes a quorum
+    #[command(
+        after_help = "Example:\n  kith custody rekey --shares 4 --threshold 2 --out new shard-1 shard-2 shard-3"
+    )]
+    Rekey(change::Deal),
+    /// Approve a change that somebody has proposed
+    #[command(after_help = "Example:\n  kith custody approve 3f9c0a1b7d2e4c58 shard-2")]
+    Approve {
+        /// The proposal's id
+        proposal: String,
+        #[command(flatten)]
+        given: Given,
+    },
+    /// Show a new shard back. At a quorum, the new shards take over
+    #[command(after_help = "Example:\n  gpg -d shard-1.asc | kith custody confirm -")]
+    Confirm(Given),
+    /// Deal operators' shards to a server that has only keepers. It takes two people
+    #[command(after_help = "Example:\n  kith custody issue --out shards token-1 token-2")]
+    Issue(change::Deal),
+    /// Deal the keepers' shards anew, now
+    #[command(after_help = "Example:\n  kith custody refresh")]
+    Refresh(Operated),
+    /// List the keepers, or change them, which takes two people
+    #[command(
+        after_help = "Example:\n  kith custody keepers --add https://k6.example.com:7001 shard-1 shard-2"
+    )]
+    Keepers(change::Keepers),
+    /// Make identities for a server and its keepers
+    #[command(after_help = "Example:\n  kith custody certs --out certs --keepers 5")]
+    Certs(certs::Certs),
+    /// Save the encrypted shards that the server keeps
+    #[command(after_help = "Example:\n  kith custody fetch --out shards")]
+    Fetch {
+        /// The folder to write them to
+        #[arg(long, value_name = "DIR", default_value = "shards")]
+        out: PathBuf,
+        #[command(flatten)]
+        server: Operated,
+    },
+}
+
+/// A text that a server has sent.
+fn text(value: &Value) -> String {
+    printable(value.as_str().unwrap_or_default())
+}
+
+impl Custody {
+    pub(super) async fn run(self) -> Result<()> {
+        match self {
+            Self::Init(init) => init.run().await,
+            Self::Unseal(given) => shards::unseal(&given.nodes, &given.read()?).await,
+            Self::Status { server, json } => status::show(&server, json).await,
+            Self::Seal(server) => {
+                server.nodes.on_each(async |node| {
+                    server.post::<Value>(node, "seal", &json!({})).await?;
+                    say(format!("{node} is sealed, and so is every node on its database. Only `kith custody unseal` lifts that."));
+                    Ok(())
+                }).await
+            }
+            Self::Verify { given, token } => shards::verify(given, token).await,
+            Self::Rekey(deal) => deal.run("rekey").await,
+            Self::Issue(deal) => deal.run("issue").await,
+            Self::Approve { proposal, given } => change::approve(&proposal, &given).await,
+            Self::Confirm(given) => shards::confirm(&given.nodes, &given.read()?).await,
+            Self::Refresh(server) => {
+                let done: Value = server.post(server.nodes.first(), "refresh", &json!({})).await?;
+                say(format!("{} keepers hold generation {:.8}. The old shards are being destroyed.", done["updated"].as_array().map_or(0, Vec::len), text(&done["generation"])));
+                Ok(())
+            }
+            Self::Keepers(keepers) => keepers.run().await,
+            Self::Certs(certs) => certs.run(),
+            Self::Fetch { out, server } => outlet::fetch(&server, &out).await,
+        }
+    }
+}

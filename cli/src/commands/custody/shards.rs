@@ -1,0 +1,135 @@
+//! The commands that send a shard: `unseal`, `verify` and `confirm`.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use clap::Args;
+use kith_custody::{BadShard, Shard};
+use kith_server::custody::{Dealt, KeeperStatus, Status};
+use serde::Deserialize;
+use serde_json::{Value, json};
+use zeroize::Zeroizing;
+
+use super::nodes::Operated;
+use super::{Nodes, status};
+use crate::failure::{Kind, bad_input};
+use crate::files;
+use crate::operator::AdminToken;
+use crate::terminal::{self, note, say};
+
+pub(super) type Text = Zeroizing<String>;
+
+#[derive(Args)]
+pub(crate) struct Given {
+    /// A file that holds your shard; `-` is standard input. By default, a hidden prompt
+    #[arg(value_name = "FILE")]
+    files: Vec<PathBuf>,
+    #[command(flatten)]
+    pub(super) nodes: Nodes,
+}
+
+/// What is no shard at all may be some other secret, so it is not sent.
+fn plausible(text: Text) -> Result<Text> {
+    match text.parse::<Shard>() {
+        Err(bad @ (BadShard::NotAShard | BadShard::Encrypted)) => Err(bad_input(bad)),
+        _ => Ok(text),
+    }
+}
+
+pub(super) fn read(path: &Path) -> Result<Text> {
+    if path.to_string_lossy().to_uppercase().starts_with("KITH1-") && !path.exists() {
+        return Err(bad_input(
+            "Other users can read a command's arguments. Give the shard in a file, on standard input or at the prompt.",
+        ));
+    }
+    plausible(files::text(path)?)
+}
+
+impl Given {
+    pub(super) fn read(&self) -> Result<Vec<Text>> {
+        self.nodes.expect_privacy()?;
+        match &self.files[..] {
+            [] if terminal::is_interactive() => {
+                Ok(vec![plausible(terminal::hidden("Your shard, on one line", false)?)?])
+            }
+            [] => Ok(vec![read(Path::new("-"))?]),
+            files => files.iter().map(|path| read(path)).collect(),
+        }
+    }
+}
+
+pub(super) async fn unseal(nodes: &Nodes, shards: &[Text]) -> Result<()> {
+    nodes.on_each(async |node| {
+        for shard in shards {
+            let before: Status = nodes.get(node, "status", None).await?;
+            let after: Status = nodes.send_shard(node, "unseal", shard).await?;
+            let (progress, threshold) = (after.progress, before.threshold);
+            say(match (status::is_open(&before), status::is_open(&after)) {
+                (true, true) => format!("{node} is open already. Your shard is good, and was not needed."),
+                (false, true) => format!("{threshold} of {threshold}. {node} is unsealed."),
+                _ if progress == 0 || after.state == "reconstructing" => format!("{threshold} of {threshold}. The seal is lifted, and the keepers may open {node}."),
+                _ => format!("{progress} of {}. {node} waits for another operator.", after.threshold),
+            });
+        }
+        Ok(())
+    }).await
+}
+
+#[derive(Deserialize)]
+struct Verdict {
+    index: Option<u8>,
+    generation: Option<Dealt>,
+    keepers: Vec<KeeperStatus>,
+}
+
+/// With no shard but with the admin token, it checks the keepers alone.
+pub(super) async fn verify(given: Given, token: AdminToken) -> Result<()> {
+    let server = Operated { nodes: given.nodes.clone(), token };
+    let (node, mut keepers) = (server.nodes.first(), Vec::new());
+    if given.files.is_empty()
+        && server.token.find(node)?.is_some()
+        && !server.get::<Status>("status").await?.details.keepers.is_empty()
+    {
+        keepers = server.post::<Verdict>(node, "keepers/check", &json!({})).await?.keepers;
+        note("To check your own shard too, name its file, or `-`.");
+    } else {
+        for shard in given.read()? {
+            let verdict: Verdict = server.nodes.send_shard(node, "verify", &shard).await?;
+            if let Some((index, generation)) = verdict.index.zip(verdict.generation) {
+                say(format!("Shard {index} is good: {}.", status::in_words(&generation)));
+            }
+            keepers = verdict.keepers;
+        }
+    }
+    status::list_keepers(&keepers);
+    match keepers.iter().filter(|keeper| keeper.shard != "present" || keeper.problem.is_some()).count() {
+        0 => Ok(()),
+        bad => Err(Kind::Failed.saying(format!("{bad} of {} keepers gave no good shard. Start or restart them; an open server refills them.", keepers.len()))),
+    }
+}
+
+/// Shows new shards back until they take over.
+pub(super) async fn confirm(nodes: &Nodes, shards: &[Text]) -> Result<()> {
+    for shard in shards {
+        let answer: Value = nodes.send_shard(nodes.first(), "confirm", shard).await?;
+        say(format!(
+            "{} of {} new shards shown back.",
+            answer["progress"].as_u64().unwrap_or(0),
+            answer["threshold"].as_u64().unwrap_or(0)
+        ));
+        if answer["in_use"] == true {
+            say("The new shards have taken over.");
+            if answer["rekeyed"] == true {
+                say(
+                    "The master key is new. Only the old shards open backups from before now, so keep them as long as those.",
+                );
+                say(
+                    "Unseal any other node that has no keepers, and take a new backup: kith backup",
+                );
+            }
+            return Ok(());
+        }
+    }
+    note("The old shards stay in use until more operators have run `kith custody confirm`.");
+    Ok(())
+}

@@ -1,0 +1,93 @@
+//! `kith custody status`.
+
+use std::time::Duration;
+
+use anyhow::Result;
+use kith_protocol::{printable, span_in_words};
+use kith_server::custody::{Dealt, KeeperStatus, Status};
+use serde_json::{Value, json};
+
+use super::nodes::Operated;
+use crate::listing::{Format, say_json};
+use crate::terminal::{bold, note, say};
+
+pub(super) fn is_open(status: &Status) -> bool {
+    !["sealed", "reconstructing"].contains(&status.state.as_str())
+}
+
+pub(super) fn in_words(dealt: &Dealt) -> String {
+    let Dealt { id, scheme, threshold, shares, created_on } = dealt;
+    printable(&format!(
+        "{threshold} of {shares} needed, generation {id:.8} ({scheme}), dealt on {created_on:.10}"
+    ))
+}
+
+pub(super) fn list_keepers(keepers: &[KeeperStatus]) {
+    if !keepers.is_empty() {
+        Format::TABLE.print(
+            &["id", "url", "standing", "shard"],
+            keepers.iter().map(|keeper| json!(keeper)).collect(),
+            "",
+        );
+        keepers
+            .iter()
+            .flat_map(|keeper| &keeper.problem)
+            .for_each(|problem| note(printable(problem)));
+    }
+}
+
+fn outlook(status: &Status) -> String {
+    let Status { progress, threshold, details, .. } = status;
+    match (status.state.as_str(), details.seals_in) {
+        ("degraded", Some(seconds)) => format!(
+            "Too few keepers are present. Unless they return, it seals in {}.",
+            span_in_words(Duration::from_secs(seconds.max(1)))
+        ),
+        ("degraded", None) => "Too few keepers are present. Bring them back.".into(),
+        _ if *threshold == 0 => {
+            "Its master key is a file. `kith custody init` puts it in shards.".into()
+        }
+        _ if is_open(status) => "It has its key.".into(),
+        _ if details.keepers.is_empty() || details.held => {
+            format!("{progress} of {threshold} shards given. Operators run `kith custody unseal`.")
+        }
+        _ if details.operators.is_some() => format!(
+            "It waits for its keepers, or for operators to run `kith custody unseal`: {progress} of {threshold}."
+        ),
+        _ => "It waits for its keepers.".into(),
+    }
+}
+
+pub(super) async fn show(server: &Operated, json: bool) -> Result<()> {
+    server
+        .nodes
+        .on_each(async |node| {
+            let token = server.token.find(node)?;
+            let answer: Value =
+                server.nodes.get(node, "status", token.as_deref().map(String::as_str)).await?;
+            if json {
+                say_json(&answer);
+                return Ok(());
+            }
+            let status: Status = serde_json::from_value(answer)?;
+            say(format!("{node} is {}. {}", bold(printable(&status.state)), outlook(&status)));
+            let details = &status.details;
+            for (holders, dealt) in [
+                ("Operators", &details.operators),
+                ("Approval tokens", &details.approvers),
+                ("Keepers", &details.keeper_generation),
+            ] {
+                dealt.iter().for_each(|dealt| say(format!("{holders}: {}", in_words(dealt))));
+            }
+            for pending in &details.pending {
+                say(format!(
+                    "Not in use yet: {}; {} shown back",
+                    in_words(&pending.generation),
+                    pending.progress
+                ));
+            }
+            list_keepers(&details.keepers);
+            Ok(())
+        })
+        .await
+}

@@ -1,0 +1,57 @@
+//! `kith keeper`.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use anyhow::{Result, anyhow};
+use clap::Args;
+use kith_custody::keeper::{self, Identity, Shelf};
+use kith_server::Clock;
+
+use super::serve::{start_log, stop_signal};
+use crate::failure::bad_input;
+use crate::settings::parse;
+use crate::terminal::say;
+
+#[derive(Args)]
+pub(crate) struct Keeper {
+    /// The address to listen on. Servers reach it as `https://ADDR`
+    #[arg(long, env = "KITH_LISTEN", value_name = "ADDR", value_parser = parse::socket)]
+    listen: SocketAddr,
+    /// This keeper's identity, from `kith custody certs` or SPIRE
+    #[arg(long, env = "KITH_IDENTITY", value_name = "DIR")]
+    identity: PathBuf,
+    /// The form of the log, which goes to standard error
+    #[arg(long, env = "KITH_LOG_FORMAT", default_value = "text", value_parser = ["text", "json"], ignore_case = true)]
+    log_format: String,
+}
+
+impl Keeper {
+    pub(super) async fn run(self) -> Result<()> {
+        start_log(tracing::Level::INFO, self.log_format.eq_ignore_ascii_case("json"));
+        let (stop, identity, clock) = (
+            stop_signal()?,
+            Identity::of_keeper(&self.identity).map_err(bad_input)?,
+            Clock::default(),
+        );
+        let listener = tokio::net::TcpListener::bind(self.listen).await;
+        let listener = listener.map_err(|error| {
+            anyhow!(
+                "cannot listen on {} ({error}); choose another address with --listen",
+                self.listen
+            )
+        })?;
+        say(format!(
+            "The keeper is listening on https://{}, as {}",
+            listener.local_addr()?,
+            identity.id()
+        ));
+        say("It is empty until a server gives it a shard, and forgets that when it stops.");
+        tokio::select! {
+            () = keeper::serve(listener, identity, Shelf::default(), Arc::new(move || clock.now())) => {}
+            () = stop => {}
+        }
+        Ok(())
+    }
+}

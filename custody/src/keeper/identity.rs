@@ -1,0 +1,157 @@
+//! An X.509 SVID: a certificate whose one URI is a SPIFFE ID, its key, and the bundle to trust.
+//!
+//! A server is `spiffe://DOMAIN/kith/server`, perhaps with a name after it, and a keeper is
+//! `spiffe://DOMAIN/kith/keeper/NAME`. Host names play no part.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use parking_lot::Mutex;
+use rustls::RootCertStore;
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::sign::CertifiedKey;
+use zeroize::Zeroizing;
+
+use super::tls::provider;
+use crate::Error;
+
+/// The certificate, key and bundle, as `spiffe-helper` names them and as `spire-agent` does.
+pub(super) const NAMINGS: [[&str; 3]; 2] =
+    [["svid.pem", "svid_key.pem", "svid_bundle.pem"], ["svid.0.pem", "svid.0.key", "bundle.0.pem"]];
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Role {
+    Server,
+    Keeper,
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Name {
+    pub(super) id: String,
+    pub(super) domain: String,
+    pub(super) role: Role,
+}
+
+impl Name {
+    pub(super) fn of(certificate: &CertificateDer<'_>) -> Option<Self> {
+        let certificate = webpki::EndEntityCert::try_from(certificate).ok()?;
+        let [id] = certificate.valid_uri_names().collect::<Vec<_>>()[..] else { return None };
+        let (domain, role) = match id.strip_prefix("spiffe://")?.split('/').collect::<Vec<_>>()[..]
+        {
+            [domain, "kith", "server", ..] => (domain, Role::Server),
+            [domain, "kith", "keeper", _, ..] => (domain, Role::Keeper),
+            _ => return None,
+        };
+        id.bytes().all(|c| c.is_ascii_graphic()).then(|| Self {
+            id: id.into(),
+            domain: domain.into(),
+            role,
+        })
+    }
+}
+
+pub(super) struct Svid {
+    pub(super) name: Name,
+    pub(super) key: Arc<CertifiedKey>,
+    pub(super) roots: Arc<RootCertStore>,
+}
+
+type Stamps = [Option<(SystemTime, u64)>; 3];
+
+/// The SVID in a folder, read again whenever its files change.
+pub struct Identity {
+    files: [PathBuf; 3],
+    role: Role,
+    loaded: Mutex<(Stamps, Arc<Svid>)>,
+}
+
+impl Identity {
+    pub fn of_server(folder: &Path) -> Result<Self, Error> {
+        Self::open(folder, Role::Server)
+    }
+
+    pub fn of_keeper(folder: &Path) -> Result<Self, Error> {
+        Self::open(folder, Role::Keeper)
+    }
+
+    fn open(folder: &Path, role: Role) -> Result<Self, Error> {
+        let files = NAMINGS
+            .map(|names| names.map(|name| folder.join(name)))
+            .into_iter()
+            .find(|files| files[0].exists());
+        let files = files.ok_or_else(|| {
+            Error::new(format!(
+                "{} holds no svid.pem. Give one of the folders that `kith custody certs` makes.",
+                folder.display()
+            ))
+        })?;
+        Ok(Self {
+            loaded: Mutex::new((stamps(&files), Arc::new(load(&files, role)?))),
+            files,
+            role,
+        })
+    }
+
+    /// Its SPIFFE ID.
+    pub fn id(&self) -> String {
+        self.current().name.id.clone()
+    }
+
+    /// Files that do not load, as when only some have been replaced yet, leave the last in use.
+    pub(super) fn current(&self) -> Arc<Svid> {
+        let (seen, svid) = &mut *self.loaded.lock();
+        let now = stamps(&self.files);
+        if std::mem::replace(seen, now) != now {
+            match load(&self.files, self.role) {
+                Ok(new) => {
+                    tracing::info!("loaded the new certificate of {}", new.name.id);
+                    *svid = Arc::new(new);
+                }
+                Err(error) => tracing::warn!("keeping the old identity: {error}"),
+            }
+        }
+        svid.clone()
+    }
+}
+
+fn stamps(files: &[PathBuf; 3]) -> Stamps {
+    files
+        .each_ref()
+        .map(|path| path.metadata().ok().and_then(|file| Some((file.modified().ok()?, file.len()))))
+}
+
+fn load([chain, key, bundle]: &[PathBuf; 3], role: Role) -> Result<Svid, Error> {
+    let bad = |path: &Path, why: &dyn std::fmt::Display| {
+        Error::new(format!("{}: {why}.", path.display()))
+    };
+    let text = |path: &Path| {
+        let bytes = Zeroizing::new(std::fs::read(path).map_err(|error| bad(path, &error))?);
+        kith_protocol::saved_text(&bytes).map_err(|error| bad(path, &error))
+    };
+    let certificates = |path: &Path| {
+        let all =
+            CertificateDer::pem_slice_iter(text(path)?.as_bytes()).collect::<Result<Vec<_>, _>>();
+        all.ok()
+            .filter(|all| !all.is_empty())
+            .ok_or_else(|| bad(path, &"it holds no PEM certificate"))
+    };
+    let (own, mut roots) = (certificates(chain)?, RootCertStore::empty());
+    certificates(bundle)?
+        .into_iter()
+        .try_for_each(|root| roots.add(root))
+        .map_err(|error| bad(bundle, &error))?;
+    let expected = if role == Role::Server {
+        "it is not a server's, spiffe://DOMAIN/kith/server"
+    } else {
+        "it is not a keeper's, spiffe://DOMAIN/kith/keeper/NAME"
+    };
+    let name =
+        Name::of(&own[0]).filter(|name| name.role == role).ok_or_else(|| bad(chain, &expected))?;
+    let private = PrivateKeyDer::from_pem_slice(text(key)?.as_bytes())
+        .map_err(|_| bad(key, &"it holds no unencrypted PEM key"))?;
+    let key = CertifiedKey::from_der(own, private, &provider())
+        .map_err(|error| bad(key, &format!("it is not the certificate's key ({error})")))?;
+    Ok(Svid { name, key: Arc::new(key), roots: Arc::new(roots) })
+}

@@ -1,0 +1,124 @@
+//! The keeper's process. It writes nothing to disk.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use http_body_util::{BodyExt, Full, Limited};
+use hyper::body::Incoming;
+use hyper::server::conn::http1;
+use hyper::service::service_fn;
+use hyper::{Response, StatusCode};
+use hyper_util::rt::TokioIo;
+use kith_protocol::Token;
+use kith_protocol::data::SecretValue;
+use parking_lot::Mutex;
+use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::Semaphore;
+use tokio::time::timeout;
+use tokio_rustls::TlsAcceptor;
+
+use super::message::MAX_MESSAGE;
+use super::{Channel, Clock, Identity, Reply, Request, Shelf};
+use crate::{Error, GenerationId, Shard};
+
+const MAX_CONNECTIONS: usize = 512;
+const HANDSHAKE: Duration = Duration::from_secs(5);
+/// A connection ends after this, so that a certificate that has expired stops working.
+const LIFETIME: Duration = Duration::from_secs(600);
+
+struct Keeper {
+    identity: Identity,
+    clock: Clock,
+    instance: Token,
+    shelf: Mutex<Shelf>,
+}
+
+/// Serves for ever, starting with whatever is on `shelf`.
+pub async fn serve(listener: TcpListener, identity: Identity, shelf: Shelf, clock: Clock) {
+    let keeper =
+        Arc::new(Keeper { identity, clock, instance: Token::generate(), shelf: shelf.into() });
+    let places = Arc::new(Semaphore::new(MAX_CONNECTIONS));
+    loop {
+        let Ok((socket, from)) = listener.accept().await else {
+            tokio::time::sleep(Duration::from_millis(100)).await;
+            continue;
+        };
+        let (keeper, Ok(place)) = (keeper.clone(), places.clone().try_acquire_owned()) else {
+            continue;
+        };
+        tokio::spawn(async move {
+            if let Ok(Err(error)) = timeout(LIFETIME, keeper.converse(socket)).await {
+                tracing::warn!("refused {from}: {error}");
+            }
+            drop(place);
+        });
+    }
+}
+
+impl Keeper {
+    async fn converse(
+        &self,
+        socket: TcpStream,
+    ) -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
+        socket.set_nodelay(true)?;
+        let svid = self.identity.current();
+        let stream =
+            timeout(HANDSHAKE, TlsAcceptor::from(Arc::new(svid.server_config()?)).accept(socket))
+                .await??;
+        let channel = Mutex::new(Channel::over(stream.get_ref().1, svid));
+        let service = service_fn(async |request: hyper::Request<Incoming>| {
+            let body = Limited::new(request.into_body(), MAX_MESSAGE)
+                .collect()
+                .await
+                .map(|body| body.to_bytes())
+                .unwrap_or_default();
+            let answer = channel
+                .lock()
+                .as_mut()
+                .map_err(|error| error.clone())
+                .and_then(|channel| self.answer(channel, &body));
+            let (status, body) = match answer {
+                Ok(reply) => (StatusCode::OK, reply),
+                Err(error) => {
+                    tracing::warn!("refused a request: {error}");
+                    (StatusCode::FORBIDDEN, error.0.into())
+                }
+            };
+            let mut response = Response::new(Full::new(body));
+            *response.status_mut() = status;
+            Ok::<_, Infallible>(response)
+        });
+        // A server that hangs up is no news.
+        let _ = http1::Builder::new().serve_connection(TokioIo::new(stream), service).await;
+        Ok(())
+    }
+
+    fn answer(&self, channel: &mut Channel, body: &[u8]) -> Result<Bytes, Error> {
+        let (generation, request) = channel.open(body, (self.clock)())?;
+        let reply = self.carry_out(generation, request, &channel.peer.id);
+        channel.seal(generation, &reply, (self.clock)()).map(Bytes::from_owner)
+    }
+
+    fn carry_out(&self, generation: GenerationId, request: Request, server: &str) -> Reply {
+        let mut shelf = self.shelf.lock();
+        let (done, shard) = match &request {
+            Request::Heartbeat => (true, None),
+            Request::Store { shard } => {
+                (Shard::from_bytes(shard.expose()).is_some_and(|shard| shelf.store(&shard)), None)
+            }
+            Request::Fetch => shelf
+                .fetch(generation)
+                .map_or((false, None), |shard| (true, Some(SecretValue::new(&*shard.to_bytes())))),
+            Request::Destroy => {
+                shelf.destroy(generation);
+                (true, None)
+            }
+        };
+        if request != Request::Heartbeat {
+            tracing::info!(request = request.tag(), %generation, server, done);
+        }
+        Reply { instance: self.instance.clone(), holds: shelf.holds(), done, shard }
+    }
+}

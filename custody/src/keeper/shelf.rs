@@ -1,0 +1,50 @@
+//! What a keeper holds: one shard or, during a refresh, the old and the new.
+
+use crate::locked::Locked;
+use crate::shard::SIZE;
+use crate::{Dealing, GenerationId, MasterKey, Shard};
+
+/// Leaves room for generations whose server died before it could have them destroyed.
+const CAPACITY: usize = 8;
+/// A format byte, a nonce and a tag more than the shard.
+const SEALED: usize = SIZE + 41;
+
+/// Shards in locked memory, encrypted under a key that is drawn at start and kept apart.
+pub struct Shelf {
+    key: MasterKey,
+    held: Vec<(GenerationId, Locked<SEALED>)>,
+}
+
+impl Default for Shelf {
+    fn default() -> Self {
+        Self { key: MasterKey::generate(), held: Vec::new() }
+    }
+}
+
+impl Shelf {
+    /// Says whether it now holds this very shard. It never overwrites one.
+    pub fn store(&mut self, shard: &Shard) -> bool {
+        let id = shard.dealing.id;
+        if self.fetch(id).is_none() && self.held.len() < CAPACITY {
+            let mut sealed = Locked::zeroed();
+            sealed.copy_from_slice(&self.key.derive("shelf").encrypt(&id.0, &*shard.to_bytes()));
+            self.destroy(id);
+            self.held.push((id, sealed));
+        }
+        self.fetch(id).is_some_and(|held| held.digest() == shard.digest())
+    }
+
+    pub fn fetch(&self, generation: GenerationId) -> Option<Shard> {
+        let (_, sealed) = self.held.iter().find(|(id, _)| *id == generation)?;
+        Shard::from_bytes(&self.key.derive("shelf").decrypt(&generation.0, &**sealed)?)
+    }
+
+    pub fn destroy(&mut self, generation: GenerationId) {
+        self.held.retain(|(id, _)| *id != generation);
+    }
+
+    /// The dealings of which it has a shard that still decrypts.
+    pub fn holds(&self) -> Vec<Dealing> {
+        self.held.iter().filter_map(|(id, _)| Some(self.fetch(*id)?.dealing.clone())).collect()
+    }
+}

@@ -1,0 +1,128 @@
+//! What the database says of the master key, and every cell that depends on that key.
+
+use kith_custody::{CheckValue, GenerationId};
+use kith_protocol::Count;
+use serde::{Deserialize, Serialize};
+
+use super::sql::{Row, ToSql};
+use super::{Db, OrgId};
+use crate::error::Result;
+use crate::vault::Place;
+
+/// The check value of a database that has no master key yet.
+pub(crate) const NO_KEY: CheckValue = CheckValue([0; 32]);
+
+#[derive(Clone)]
+pub(crate) struct CustodyRow {
+    pub(crate) key_check: CheckValue,
+    /// The registry, or `None` while the key is a file.
+    pub(crate) cell: Option<Vec<u8>>,
+    pub(crate) seals: u64,
+    pub(crate) held: bool,
+}
+
+/// A shard that has been encrypted to its operator.
+#[derive(Serialize, Deserialize)]
+pub struct ShardCopy {
+    /// Which shard it is.
+    pub index: Count,
+    /// A key's fingerprint, or an age recipient.
+    pub recipient: String,
+    /// The encrypted shard, as text.
+    pub armor: String,
+}
+
+impl Db {
+    pub(crate) async fn custody(&mut self) -> Result<CustodyRow> {
+        let read = |row: &mut Row| {
+            Ok(CustodyRow {
+                key_check: CheckValue(row.next()?),
+                cell: row.next()?,
+                seals: row.next()?,
+                held: row.next()?,
+            })
+        };
+        self.one("SELECT key_check, custody, seals, held FROM server", &[], read).await
+    }
+
+    pub(crate) async fn save_custody(&mut self, row: &CustodyRow) -> Result<()> {
+        let sql = "UPDATE server SET key_check = $1, custody = $2, seals = $3, held = $4";
+        self.run(sql, &[&row.key_check.0, &row.cell, &row.seals, &row.held]).await?;
+        self.notify_custody().await
+    }
+
+    pub(crate) async fn save_copy(
+        &mut self,
+        generation: GenerationId,
+        copy: &ShardCopy,
+    ) -> Result<()> {
+        let sql = "INSERT INTO shard_copies (generation, number, recipient, armor) VALUES ($1, $2, $3, $4)
+                   ON CONFLICT (generation, number) DO NOTHING";
+        self.run(sql, &[&generation.to_string(), &copy.index, &copy.recipient, &copy.armor]).await
+    }
+
+    pub(crate) async fn copies(&mut self, generation: GenerationId) -> Result<Vec<ShardCopy>> {
+        let sql = "SELECT number, recipient, armor FROM shard_copies WHERE generation = $1 ORDER BY number";
+        let read = |row: &mut Row| {
+            Ok(ShardCopy {
+                index: row.next::<Count>()?,
+                recipient: row.next()?,
+                armor: row.next()?,
+            })
+        };
+        self.all(sql, &[&generation.to_string()], read).await
+    }
+
+    pub(crate) async fn keep_only_copies_of(&mut self, generation: GenerationId) -> Result<()> {
+        self.run("DELETE FROM shard_copies WHERE generation <> $1", &[&generation.to_string()])
+            .await
+    }
+
+    /// Every cell that an organization's key encrypts.
+    pub(crate) async fn places(&mut self, org: OrgId) -> Result<Vec<Place>> {
+        type Read = fn(&mut Row) -> Result<Place>;
+        let queries: [(&str, Read); 4] = [
+            ("SELECT id FROM setups WHERE org = $1 AND ciphered_data IS NOT NULL", |row| {
+                row.next().map(Place::CipheredData)
+            }),
+            ("SELECT id FROM invitations WHERE org = $1", |row| row.next().map(Place::Token)),
+            ("SELECT id FROM attempts WHERE org = $1 AND steps IS NOT NULL", |row| {
+                row.next().map(Place::Steps)
+            }),
+            ("SELECT owner, slot FROM secrets WHERE org = $1", |row| {
+                Ok(Place::Secret(row.next()?, row.next()?))
+            }),
+        ];
+        let mut places = Vec::new();
+        for (sql, read) in queries {
+            places.extend(self.all(sql, &[&org], read).await?);
+        }
+        Ok(places)
+    }
+
+    /// Replaces one of those cells with what `change` makes of it.
+    pub(crate) async fn change_cell(
+        &mut self,
+        org: OrgId,
+        place: Place,
+        change: impl FnOnce(Vec<u8>) -> Vec<u8>,
+    ) -> Result<()> {
+        let (table, column, condition, mut params): (_, _, _, Vec<&(dyn ToSql + Sync)>) =
+            match &place {
+                Place::CipheredData(id) => ("setups", "ciphered_data", "id = $2", vec![&org, id]),
+                Place::Token(id) => ("invitations", "token", "id = $2", vec![&org, id]),
+                Place::Steps(id) => ("attempts", "steps", "id = $2", vec![&org, id]),
+                Place::Secret(owner, slot) => {
+                    ("secrets", "ciphertext", "owner = $2 AND slot = $3", vec![&org, owner, slot])
+                }
+            };
+        let select = format!("SELECT {column} FROM {table} WHERE org = $1 AND {condition}");
+        let new = change(self.one(sqlx::AssertSqlSafe(select), &params, Row::next).await?);
+        params.push(&new);
+        let update = format!(
+            "UPDATE {table} SET {column} = ${} WHERE org = $1 AND {condition}",
+            params.len()
+        );
+        self.run(sqlx::AssertSqlSafe(update), &params).await
+    }
+}

@@ -1,0 +1,174 @@
+//! Every row of the database as a stream of pieces, and back. It knows no table by name.
+
+use kith_protocol::{Bytes, wire_struct, wire_union};
+use sqlx::AssertSqlSafe;
+
+use super::migrations::{SCHEMA_VERSION, tables};
+use super::sql::{Row, ToSql, Value};
+use super::{Db, Store};
+use crate::error::{Fault, Result, ensure};
+
+wire_struct! {
+    /// At most one of the three is set; none is NULL.
+    pub(crate) struct Cell {
+        integer: Option<Bytes>,
+        bytes: Option<Bytes>,
+        text: Option<String>,
+    }
+}
+
+wire_union! {
+    pub(crate) enum Piece["piece"] {
+        /// The rows that follow are of this table.
+        Table = "table" { name: String, columns: Vec<String> },
+        Row = "row" { cells: Vec<Cell> },
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Kind {
+    Integer,
+    Bytes,
+    Text,
+}
+
+impl Kind {
+    fn read(self, row: &mut Row) -> Result<Cell> {
+        let mut cell = Cell { integer: None, bytes: None, text: None };
+        match self {
+            Self::Integer => {
+                cell.integer =
+                    row.next::<Option<i64>>()?.map(|number| Bytes(number.to_be_bytes().to_vec()))
+            }
+            Self::Bytes => cell.bytes = row.next::<Option<Vec<u8>>>()?.map(Bytes),
+            Self::Text => cell.text = row.next()?,
+        }
+        Ok(cell)
+    }
+
+    fn value(self, cell: &Cell) -> Value<'_> {
+        match self {
+            Self::Integer => Value::Integer(
+                cell.integer
+                    .as_ref()
+                    .and_then(|bytes| bytes[..].try_into().ok())
+                    .map(i64::from_be_bytes),
+            ),
+            Self::Bytes => Value::Bytes(cell.bytes.as_ref().map(|bytes| &bytes[..])),
+            Self::Text => Value::Text(cell.text.as_deref()),
+        }
+    }
+}
+
+impl Db {
+    async fn columns(&mut self, table: &str) -> Result<(Vec<String>, Vec<Kind>)> {
+        let sql = if self.is_postgres() {
+            "SELECT column_name::text, upper(data_type::text) FROM information_schema.columns
+             WHERE table_schema = current_schema() AND table_name = $1 ORDER BY ordinal_position"
+        } else {
+            "SELECT name, type FROM pragma_table_info($1) ORDER BY cid"
+        };
+        let kind = |name: String| match name.as_str() {
+            "BIGINT" | "INTEGER" => Kind::Integer,
+            "BYTEA" | "BLOB" => Kind::Bytes,
+            _ => Kind::Text,
+        };
+        Ok(self
+            .all(sql, &[&table], |row| Ok((row.next::<String>()?, kind(row.next()?))))
+            .await?
+            .into_iter()
+            .unzip())
+    }
+
+    pub(crate) async fn dump(
+        &mut self,
+        mut visit: impl FnMut(Piece) -> Result<()> + Send,
+    ) -> Result<()> {
+        for table in tables(SCHEMA_VERSION) {
+            let (columns, kinds) = self.columns(table).await?;
+            let sql = format!("SELECT {} FROM {table}", columns.join(", "));
+            visit(Piece::Table { name: table.into(), columns })?;
+            let read = |row: &mut Row| {
+                visit(Piece::Row {
+                    cells: kinds.iter().map(|kind| kind.read(row)).collect::<Result<_>>()?,
+                })
+            };
+            self.each(AssertSqlSafe(sql), read).await?;
+        }
+        self.end("ROLLBACK").await
+    }
+
+    async fn load(
+        &mut self,
+        version: usize,
+        pieces: impl Iterator<Item = Result<Piece>> + Send,
+    ) -> Result<()> {
+        let misfit = || {
+            Fault::unusable("the backup's tables are not those of its version; use another backup")
+        };
+        let (mut insert, mut kinds) = (String::new(), Vec::new());
+        for piece in pieces {
+            match piece? {
+                Piece::Table { name, columns } => {
+                    // Names reach SQL only once they are known to be the schema's own.
+                    let table = tables(version).find(|table| *table == name).ok_or_else(misfit)?;
+                    let known = self.columns(table).await?;
+                    ensure(known.0 == columns, misfit())?;
+                    let places: Vec<_> =
+                        (1..=columns.len()).map(|place| format!("${place}")).collect();
+                    (insert, kinds) =
+                        (format!("INSERT INTO {table} VALUES ({})", places.join(", ")), known.1);
+                }
+                Piece::Row { cells } => {
+                    ensure(!cells.is_empty() && cells.len() == kinds.len(), misfit())?;
+                    let values: Vec<_> =
+                        kinds.iter().zip(&cells).map(|(kind, cell)| kind.value(cell)).collect();
+                    let params: Vec<_> =
+                        values.iter().map(|value| value as &(dyn ToSql + Sync)).collect();
+                    self.run(AssertSqlSafe(insert.as_str()), &params).await?;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Store {
+    /// A connection that sees the database as it is now, whatever is written meanwhile.
+    pub(crate) async fn snapshot(&self) -> Result<Db> {
+        let mut db = self.read().await?;
+        db.begin(if db.is_postgres() {
+            "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"
+        } else {
+            "BEGIN"
+        })
+        .await?;
+        Ok(db)
+    }
+
+    /// Fills the database from a dump of schema `version` and migrates it, in one transaction.
+    pub(crate) async fn restore(
+        &self,
+        version: usize,
+        replace: bool,
+        pieces: impl Iterator<Item = Result<Piece>> + Send,
+    ) -> Result<()> {
+        let mut open = self.begin().await?;
+        let db = open.db();
+        let found = db.lock_schema().await?;
+        db.expect_no_node().await?;
+        ensure(
+            found == 0 || replace,
+            Fault::unusable(
+                "there is a database here already; add --replace to overwrite it, or restore elsewhere",
+            ),
+        )?;
+        for table in tables(found) {
+            db.script(AssertSqlSafe(format!("DROP TABLE {table}"))).await?;
+        }
+        db.apply_migrations(0, version).await?;
+        db.load(version, pieces).await?;
+        db.apply_migrations(version, SCHEMA_VERSION).await?;
+        self.commit(open, Default::default()).await
+    }
+}
