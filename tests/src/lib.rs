@@ -6,6 +6,7 @@
 #![allow(missing_docs, clippy::unwrap_used, reason = "this is test code")]
 
 mod ceremony;
+mod custody;
 mod mail;
 mod process;
 mod proxy;
@@ -17,6 +18,7 @@ mod tls;
 use std::time::Duration;
 
 pub use ceremony::*;
+pub use custody::{BRISK, Estate};
 pub use mail::{Mail, MailServer};
 pub use process::{Desk, Node, Output, Process, kith};
 pub use proxy::{Exchange, Proxy};

@@ -19,6 +19,8 @@ pub struct Exchange {
     pub server: ServerAddress,
     /// Answer 502 in its place.
     pub lost: bool,
+    /// Send the request twice, and answer with the second reply.
+    pub repeated: bool,
 }
 
 impl Exchange {
@@ -85,12 +87,15 @@ async fn pass(
 ) -> Response {
     let (mut parts, body) = request.into_parts();
     let request = to_bytes(body, usize::MAX).await.unwrap_or_default().to_vec();
-    let mut exchange = Exchange { request, reply: None, server, lost: false };
+    let mut exchange = Exchange { request, reply: None, server, lost: false, repeated: false };
     hook.lock()(&mut exchange);
     parts.headers.remove("content-length");
     let url = format!("{}{}", exchange.server, &parts.uri.to_string()[1..]);
     let request =
         http.request(parts.method, url).headers(parts.headers).body(exchange.request.clone());
+    if let (true, Some(twin)) = (exchange.repeated, request.try_clone()) {
+        drop(twin.send().await);
+    }
     let (false, Ok(response)) =
         (exchange.lost, if exchange.lost { Err(()) } else { request.send().await.map_err(drop) })
     else {
