@@ -1,6 +1,7 @@
 //! The state of custody, as `GET /custody/status` gives it.
 
 use kith_custody::Generation;
+use kith_custody::presence::Standing;
 use kith_protocol::Count;
 use serde::{Deserialize, Serialize};
 
@@ -75,6 +76,7 @@ impl Dealt {
 }
 
 pub(crate) fn status(app: &App) -> Status {
+    super::keepers::drive(app, |_, _| Vec::new());
     let mut node = app.custodian.node.lock();
     let (now, is_open) = (node.elapsed(app), app.store.vault.is_open());
     let Some(registry) = &node.registry else {
@@ -123,7 +125,8 @@ pub(crate) fn status(app: &App) -> Status {
                 id: member.id.clone(),
                 url: member.url.clone(),
                 standing: standing.as_str().into(),
-                shard: holding.as_str().into(),
+                shard: if standing == Standing::Unreachable { "unknown" } else { holding.as_str() }
+                    .into(),
                 problem: node
                     .contacts
                     .get(&member.id)

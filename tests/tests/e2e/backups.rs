@@ -28,10 +28,8 @@ async fn move_house(from: Place, to: Place) {
     desk.run("serve").await.exits(1).says("is missing");
     desk.run("audit verify --heads heads").await.ok();
     let entries = to.sql("SELECT COUNT(*) + 1 FROM audit WHERE action = 'user.create'").await;
-    assert_eq!(
-        [to.sql("SELECT COUNT(*) FROM users").await, to.sql("SELECT COUNT(*) FROM devices").await],
-        [entries.clone(), entries]
-    );
+    assert_eq!(to.sql("SELECT COUNT(*) FROM users").await, entries);
+    assert_eq!(to.sql("SELECT COUNT(*) FROM devices WHERE purpose = 'STANDARD'").await, entries);
     to.write("data/master.key", key);
     let moved = Site::at(to, |_| {}).await;
     let [alice, bob, carol] = [alice, bob, carol].map(|member| member.through(&moved.url));

@@ -137,6 +137,8 @@ impl<'a> Owner<'a> {
 
     /// Under a waiting period, a deletion is only asked for, until an administrator approves.
     async fn delete_after_asking(&mut self) -> &'static str {
+        // A device that has come from the present setup would not have to wait.
+        self.protect().await;
         let (me, admin) = (&self.me, &self.team.admin);
         insist("a waiting period", async || me.set_waiting_period(DAY).await).await;
         insist("a request", async || match me.delete_recovery().await {
