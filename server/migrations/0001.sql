@@ -23,6 +23,12 @@ CREATE TABLE shard_copies (
     PRIMARY KEY (generation, number)
 );
 
+-- Logins to the console. `digest` covers the cookie and the admin token.
+CREATE TABLE sessions (
+    digest BYTEA NOT NULL PRIMARY KEY,
+    expires_on BIGINT NOT NULL
+);
+
 -- Every write to an organization locks its row first, and raises `revision`.
 CREATE TABLE organizations (
     id BIGINT NOT NULL PRIMARY KEY,

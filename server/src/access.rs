@@ -7,7 +7,7 @@ use kith_protocol::{AuthToken, Authored, DateTime, DeviceId, OrganizationId, Sig
 use crate::app::App;
 use crate::audit::Actor;
 use crate::error::{Fault, Refusal, Result, ensure};
-use crate::memo::Weight;
+
 use crate::store::{Device, Invitation, Organization, Tx};
 
 /// A device that has proved itself.
@@ -21,14 +21,6 @@ pub(crate) struct Caller {
 pub(crate) struct Guest {
     pub(crate) org: Arc<Organization>,
     pub(crate) invitation: Arc<Invitation>,
-}
-
-impl Weight for Arc<Device> {
-    fn weight(&self) -> usize {
-        size_of::<Device>()
-            + self.user.handle.label().len()
-            + self.user.handle.email().as_str().len()
-    }
 }
 
 impl Device {
@@ -75,7 +67,7 @@ impl App {
             let found = self.store.read().await?.device(org.id, id).await?;
             Ok(Arc::new(found.ok_or(Refusal::BadCredential)?))
         };
-        let device = self.devices.get((org.id, id), org.access_revision, load).await?;
+        let device = self.memos.devices.get((org.id, id), org.access_revision, load).await?;
         Ok(Caller { org, device })
     }
 
@@ -101,8 +93,12 @@ impl App {
 
     pub(crate) async fn admit_guest(&self, name: &OrganizationId, token: &Token) -> Result<Guest> {
         let org = self.active_organization(name).await?;
-        let found = self.store.read().await?.invitation_with(org.id, token.digest()).await?;
-        let invitation = Arc::new(found.ok_or(Refusal::BadCredential)?);
+        let digest = token.digest();
+        let load = async || {
+            let found = self.store.read().await?.invitation_with(org.id, digest).await?;
+            Ok(Arc::new(found.ok_or(Refusal::BadCredential)?))
+        };
+        let invitation = self.memos.guests.get((org.id, digest), org.revision, load).await?;
         invitation.admit(self.now())?;
         Ok(Guest { org, invitation })
     }

@@ -33,7 +33,7 @@ pub(crate) async fn organization_config(
 
 pub(crate) async fn certificates(
     app: &App,
-    caller: &Caller,
+    caller: (&Caller, &std::sync::OnceLock<certificates::LongList>),
     request: CertificateGet,
 ) -> Outcome<CertificateGetReply> {
     let CertificateGet { common_after, shamir_recovery_after } = request;

@@ -2,9 +2,9 @@
 
 use std::sync::{Arc, Weak};
 
+use kith_protocol::DateTime;
 use kith_protocol::address::ServerAddress;
 use kith_protocol::crypto::Digest;
-use kith_protocol::{DateTime, DeviceId};
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
@@ -12,8 +12,8 @@ use tokio_util::task::TaskTracker;
 use crate::Config;
 use crate::error::{Refusal, Result};
 use crate::mail::{Postman, Smtp};
-use crate::memo::Memo;
-use crate::store::{Device, OrgId, Store};
+use crate::memo::Memos;
+use crate::store::Store;
 use crate::telemetry::Metrics;
 use crate::throttle::Throttle;
 
@@ -26,7 +26,7 @@ pub(crate) struct App {
     pub(crate) store: Arc<Store>,
     pub(crate) custodian: crate::custody::Custodian,
     pub(crate) admin_token: Digest,
-    pub(crate) devices: Memo<(OrgId, DeviceId), Arc<Device>>,
+    pub(crate) memos: Memos,
     pub(crate) throttle: Throttle,
     /// Places for requests with large bodies.
     pub(crate) large_bodies: Semaphore,
@@ -51,7 +51,7 @@ impl App {
             store: Arc::new(store),
             custodian,
             admin_token,
-            devices: Memo::with_mebibytes(16),
+            memos: Memos::default(),
             throttle: Throttle::new(config.rate_limit),
             large_bodies: Semaphore::new(128),
             metrics: Metrics::new(),

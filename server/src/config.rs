@@ -59,6 +59,8 @@ pub struct Config {
     pub max_connections_per_address: usize,
     /// Event streams of one device.
     pub max_streams_per_device: usize,
+    /// Writes of one organization that may wait. Any more get 503.
+    pub max_queued_writes: usize,
     /// How long a client may take to send its headers, or its body, or to read an answer.
     pub client_timeout: Duration,
     /// How long a shutdown waits for requests under way.
@@ -110,6 +112,7 @@ impl Config {
             max_connections: 20_000,
             max_connections_per_address: 4_000,
             max_streams_per_device: 32,
+            max_queued_writes: 128,
             client_timeout: Duration::from_secs(30),
             drain_timeout: Duration::from_secs(20),
             identity: None,

@@ -11,7 +11,7 @@ pub(crate) type Result<T, E = Fault> = std::result::Result<T, E>;
 /// Why a server could not start, or an operator's task failed. It says what to do next.
 #[derive(Debug, thiserror::Error)]
 #[error(transparent)]
-pub struct Error(Fault);
+pub struct Error(pub(crate) Fault);
 
 impl From<Fault> for Error {
     fn from(fault: Fault) -> Self {
@@ -23,8 +23,8 @@ impl From<Fault> for Error {
 pub(crate) enum Fault {
     #[error(transparent)]
     Refused(#[from] Refusal),
-    #[error("the database cannot be used ({0}); check that it is running and has room")]
-    Database(Arc<sqlx::Error>),
+    #[error("the database cannot be used ({message}); check that it is running and has room")]
+    Database { message: String, code: Option<String> },
     #[error("the database is damaged: {0}; restore a backup")]
     Damaged(&'static str),
     #[error("{}: {error}", path.display())]
@@ -41,8 +41,7 @@ impl Fault {
 
     /// Whether the database has answered with this error code.
     pub(crate) fn has_code(&self, wanted: &str) -> bool {
-        let Self::Database(error) = self else { return false };
-        error.as_database_error().and_then(|error| error.code()).is_some_and(|code| code == wanted)
+        matches!(self, Self::Database { code: Some(code), .. } if code == wanted)
     }
 
     pub(crate) fn unusable(message: impl Into<String>) -> Self {
@@ -64,7 +63,17 @@ impl From<kith_custody::BadShard> for Fault {
 
 impl From<sqlx::Error> for Fault {
     fn from(error: sqlx::Error) -> Self {
-        Self::Database(Arc::new(error))
+        let code = error.as_database_error().and_then(|error| error.code()).map(Into::into);
+        Self::Database { message: error.to_string(), code }
+    }
+}
+
+impl From<rusqlite::Error> for Fault {
+    fn from(error: rusqlite::Error) -> Self {
+        Self::Database {
+            message: error.to_string(),
+            code: error.sqlite_error().map(|error| error.extended_code.to_string()),
+        }
     }
 }
 
@@ -85,6 +94,8 @@ pub(crate) enum Refusal {
     TooSlow,
     #[error("{0}")]
     Custody(String),
+    #[error("This form has expired, or came from another site. Try again")]
+    StaleForm,
     #[error("This device is locked")]
     Locked,
     #[error("{}", .0.message())]

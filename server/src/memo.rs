@@ -7,10 +7,82 @@ use quick_cache::Weighter;
 use quick_cache::sync::Cache;
 
 use crate::error::Result;
+use crate::store::{Device, Invitation, InvitationId, OrgId, User};
+use kith_protocol::commands::InvitationInfo;
+use kith_protocol::crypto::Digest;
+use kith_protocol::data::{CommonCertificate, RecoveryCertificate};
+use kith_protocol::{DateTime, DeviceId, Signed, UserId, Wire};
+use std::sync::Arc;
 
 /// Roughly how many bytes a cached value keeps alive.
 pub(crate) trait Weight {
     fn weight(&self) -> usize;
+}
+
+impl<T: Weight> Weight for Vec<T> {
+    fn weight(&self) -> usize {
+        self.iter().map(Weight::weight).sum()
+    }
+}
+
+impl<T: Weight> Weight for Arc<T> {
+    fn weight(&self) -> usize {
+        T::weight(self)
+    }
+}
+
+impl<T> Weight for Signed<T> {
+    fn weight(&self) -> usize {
+        48 + self.as_bytes().len()
+    }
+}
+
+impl Weight for User {
+    fn weight(&self) -> usize {
+        64 + self.handle.label().len() + self.handle.email().as_str().len()
+    }
+}
+
+impl Weight for Device {
+    fn weight(&self) -> usize {
+        size_of::<Self>() + self.user.weight()
+    }
+}
+
+impl Weight for Invitation {
+    fn weight(&self) -> usize {
+        size_of::<Self>() + 128 + self.created_by.weight()
+    }
+}
+
+impl Weight for InvitationInfo {
+    fn weight(&self) -> usize {
+        3 * self.encode().len()
+    }
+}
+
+/// Everything that is cached. None of it has been decrypted.
+pub(crate) struct Memos {
+    pub(crate) devices: Memo<(OrgId, DeviceId), Arc<Device>>,
+    pub(crate) guests: Memo<(OrgId, Digest), Arc<Invitation>>,
+    pub(crate) infos: Memo<(OrgId, InvitationId), InvitationInfo>,
+    pub(crate) lists: Memo<(OrgId, UserId), Vec<Invitation>>,
+    /// By cursor, and by whether they are redacted.
+    pub(crate) common: Memo<(OrgId, DateTime, bool), Vec<Signed<CommonCertificate>>>,
+    pub(crate) recovery: Memo<(OrgId, UserId, DateTime), Vec<Signed<RecoveryCertificate>>>,
+}
+
+impl Default for Memos {
+    fn default() -> Self {
+        Self {
+            devices: Memo::with_mebibytes(64),
+            guests: Memo::with_mebibytes(8),
+            infos: Memo::with_mebibytes(8),
+            lists: Memo::with_mebibytes(16),
+            common: Memo::with_mebibytes(16),
+            recovery: Memo::with_mebibytes(16),
+        }
+    }
 }
 
 #[derive(Clone)]

@@ -43,19 +43,8 @@ impl Server {
         let public_url =
             config.public_url.clone().or((!address.ip().is_unspecified()).then(|| url.clone()));
         let app = App::new(config, public_url, (store, custodian), admin_token, smtp);
-        custody::start(&app).await?;
-        match app.postman {
-            Some(_) => app.run_until_stopped(mail::run(app.clone())),
-            None => tracing::warn!(
-                "no mail server is set, so no invitation or notice will be mailed; see --smtp-url"
-            ),
-        }
-        if let Some(relay) = relay {
-            let store = app.store.clone();
-            app.run_until_stopped(async move { store.relay(relay).await });
-        }
-        app.run_until_stopped(upkeep(app.clone()));
-        app.run_until_stopped(http::accept(app.clone(), listener, tls));
+        custody::sync(&app).await?;
+        start_jobs(&app, relay, listener, tls);
         Ok(Self { app, address, url })
     }
 
@@ -101,6 +90,29 @@ impl Drop for Server {
         self.app.stopping.cancel();
         self.app.store.hub.clear();
     }
+}
+
+/// Not async, so that the jobs are compiled with this crate and not with whatever awaits the start.
+#[inline(never)]
+fn start_jobs(
+    app: &Arc<App>,
+    relay: Option<sqlx::postgres::PgListener>,
+    listener: tokio::net::TcpListener,
+    tls: Option<http::Tls>,
+) {
+    match app.postman {
+        Some(_) => app.run_until_stopped(mail::run(app.clone())),
+        None => tracing::warn!(
+            "no mail server is set, so no invitation or notice will be mailed; see --smtp-url"
+        ),
+    }
+    if let Some(relay) = relay {
+        let store = app.store.clone();
+        app.run_until_stopped(async move { store.relay(relay).await });
+    }
+    custody::start(app);
+    app.run_until_stopped(upkeep(app.clone()));
+    app.run_until_stopped(http::accept(app.clone(), listener, tls));
 }
 
 fn local_url(mut address: SocketAddr, tls: bool) -> Result<ServerAddress> {

@@ -9,7 +9,7 @@ use kith_client_core::Options;
 use kith_protocol::address::ServerAddress;
 use kith_protocol::{DateTime, UserId};
 use kith_server::{Clock, Config, Server};
-use sqlx::{AssertSqlSafe, Connection, Executor, PgConnection, Row, SqliteConnection};
+use sqlx::{AssertSqlSafe, Connection, Executor, PgConnection, Row};
 use tempfile::TempDir;
 
 use crate::Team;
@@ -96,11 +96,16 @@ impl Place {
             let rows = PgConnection::connect(url).await.unwrap().fetch_all(sql).await;
             rows.unwrap().iter().map(|row| row.get(0)).collect()
         } else {
-            let url = format!("sqlite://{}", self.path("data/kith.db"));
-            let mut db = SqliteConnection::connect(&url).await.unwrap();
-            let rows = db.fetch_all(sql).await.unwrap();
-            db.close().await.unwrap();
-            rows.iter().map(|row| row.get(0)).collect()
+            let db = rusqlite::Connection::open(self.path("data/kith.db")).unwrap();
+            if !sql.0.starts_with("SELECT") {
+                return db.execute_batch(&sql.0).map(|()| Vec::new()).unwrap();
+            }
+            db.prepare(&sql.0)
+                .unwrap()
+                .query_map([], |row| row.get(0))
+                .unwrap()
+                .map(Result::unwrap)
+                .collect()
         }
     }
 

@@ -77,6 +77,8 @@ settings! { text;
         server.max_connections_per_address = number(text)?;
     max_streams_per_device: "N", "32", "Event streams of one device",
         server.max_streams_per_device = number(text)?;
+    max_queued_writes: "N", "128", "Writes of one organization that may wait before any more get 503",
+        server.max_queued_writes = number(text)?;
     client_timeout: "TIME", "30s", "How long a client may take over its headers, its body or an answer",
         server.client_timeout = duration(text)?;
     drain_timeout: "TIME", "20s", "How long a shutdown waits for requests under way",

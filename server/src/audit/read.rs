@@ -113,6 +113,24 @@ impl Log {
         Ok(verdict)
     }
 
+    /// The newest entries that fit, newest first, and how many fit in all.
+    pub(crate) async fn newest(
+        &self,
+        filter: &Filter,
+        limit: usize,
+    ) -> Result<(Vec<(String, Entry)>, usize), Error> {
+        let (mut kept, mut total) = (std::collections::BTreeMap::new(), 0);
+        self.list(filter, |chain, entry| {
+            total += 1;
+            kept.insert((entry.recorded_on, total), (chain.to_owned(), entry));
+            if kept.len() > limit {
+                kept.pop_first();
+            }
+        })
+        .await?;
+        Ok((kept.into_values().rev().collect(), total))
+    }
+
     async fn walk(&self, chain: &Chain, mut visit: impl FnMut(Entry)) -> Result<()> {
         let mut after = 0;
         loop {

@@ -166,11 +166,9 @@ pub(crate) async fn sync(app: &App) -> Result<()> {
     learn(app, row, None)
 }
 
-pub(crate) async fn start(app: &Arc<App>) -> Result<()> {
-    sync(app).await?;
+pub(crate) fn start(app: &Arc<App>) {
     app.run_until_stopped(keepers::watch(app.clone()));
     app.run_until_stopped(poll(app.clone()));
-    Ok(())
 }
 
 async fn poll(app: Arc<App>) {

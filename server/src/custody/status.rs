@@ -62,6 +62,18 @@ pub struct KeeperStatus {
     pub problem: Option<String>,
 }
 
+impl Details {
+    /// Each generation in use, with who holds it.
+    pub fn generations(&self) -> impl Iterator<Item = (&'static str, &Dealt)> {
+        let all = [
+            ("Operators", &self.operators),
+            ("Approval tokens", &self.approvers),
+            ("Keepers", &self.keeper_generation),
+        ];
+        all.into_iter().filter_map(|(holders, dealt)| Some((holders, dealt.as_ref()?)))
+    }
+}
+
 impl Dealt {
     pub(super) fn of(generation: &Generation) -> Self {
         let dealing = &generation.dealing;

@@ -24,7 +24,7 @@ use crate::throttle::Credential;
 use crate::{organizations, users};
 
 /// Proof that a request bears the admin token.
-pub(super) struct Admin(Peer);
+pub(super) struct Admin(pub(super) Peer);
 
 impl Admin {
     /// `also` is the digest of another token that will do.

@@ -18,7 +18,8 @@ macro_rules! serve {
     ($app:ident, $call:ident; $($command:ty => $handler:path, $context:expr;)+) => {$(
         if $call.name == <$command>::NAME {
             let request = $call.request::<$command>()?;
-            return $call.answer::<$command>(Box::pin($handler($app, $context, request)).await);
+            let outcome = Box::pin($handler($app, $context, request)).await;
+                return $call.answer::<$command>(outcome);
         }
     )+};
 }
@@ -87,7 +88,7 @@ pub(super) async fn authenticated(
     }
     check_codes_agree(&call)?;
     serve! { app, call;
-        CertificateGet => certificates::get, caller;
+        CertificateGet => certificates::get, (caller, &call.long_list);
         UserCreate => users::create_user, caller;
         DeviceCreate => users::create_device, caller;
         UserUpdate => users::update, caller;
@@ -155,7 +156,7 @@ async fn authenticated_in_api4(
     let greeter = (caller, &peer.gone);
     serve! { app, call;
         api4::OrganizationConfig => crate::api4::organization_config, caller;
-        api4::CertificateGet => crate::api4::certificates, caller;
+        api4::CertificateGet => crate::api4::certificates, (caller, &call.long_list);
         RecoverySetup => recovery::setup, caller;
         RecoveryDelete => recovery::delete, caller;
         api4::InviteNew => crate::api4::invite, caller;

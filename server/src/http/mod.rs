@@ -3,6 +3,7 @@
 mod administration;
 mod body;
 mod commands;
+mod console;
 mod custody;
 mod events;
 mod headers;
@@ -50,6 +51,8 @@ fn router(app: Arc<App>) -> Router {
         .route("/administration/organizations/{org}/report", get(report::report))
         .route("/administration/stats", get(stats::of_server))
         .merge(custody::routes())
+        .merge(console::routes())
+        .route("/openapi.json", get(operations::openapi))
         .route("/healthz", get(operations::alive))
         .route("/readyz", get(operations::ready))
         .route("/metrics", get(operations::metrics))

@@ -12,6 +12,10 @@ pub(super) async fn alive() -> &'static str {
     "alive\n"
 }
 
+pub(super) async fn openapi() -> impl axum::response::IntoResponse {
+    ([("content-type", "application/json")], include_str!("../../openapi.json"))
+}
+
 pub(super) async fn ready(app: State) -> Result<&'static str> {
     ensure(!app.stopping.is_cancelled(), Refusal::Unavailable("The server is stopping"))?;
     let key = app.store.vault.master()?.check_value();

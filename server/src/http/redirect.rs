@@ -6,7 +6,11 @@ use axum::response::{IntoResponse, Response};
 use super::State;
 use crate::error::Refusal;
 
-pub(super) async fn redirect(app: State, uri: Uri) -> Result<Response, Refusal> {
+pub(super) async fn redirect(
+    app: State,
+    uri: Uri,
+    headers: axum::http::HeaderMap,
+) -> Result<Response, Refusal> {
     let server = app.public_url.as_ref().ok_or(Refusal::NoPublicAddress)?;
     let path = uri.path().strip_prefix("/redirect").unwrap_or_default();
     let pairs = uri.query().unwrap_or_default().split('&');
@@ -15,5 +19,11 @@ pub(super) async fn redirect(app: State, uri: Uri) -> Result<Response, Refusal> 
         pairs.chain((!server.uses_tls()).then_some("no_ssl=true")).collect::<Vec<_>>().join("&");
     let mark = if query.is_empty() { "" } else { "?" };
     let location = format!("parsec3://{}{path}{mark}{query}", server.authority());
-    Ok((StatusCode::FOUND, [(header::LOCATION, location)]).into_response())
+    // A browser may have no app to hand the link to, so it gets a page that says what to do.
+    let is_browser = super::headers::text(&headers, "accept")
+        .is_some_and(|accepted| accepted.contains("text/html"));
+    let page = is_browser.then(|| super::console::invitation(&location)).flatten();
+    let answer =
+        page.unwrap_or_else(|| (StatusCode::FOUND, [(header::LOCATION, location)]).into_response());
+    Ok(([(header::VARY, "Accept")], answer).into_response())
 }

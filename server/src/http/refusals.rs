@@ -13,7 +13,7 @@ impl Refusal {
         match self {
             Self::BadRequest(_) => 400,
             Self::NoCredential => 401,
-            Self::BadCredential | Self::Locked => 403,
+            Self::BadCredential | Self::Locked | Self::StaleForm => 403,
             Self::NotFound(_) => 404,
             Self::NotAcceptable => 406,
             Self::TooSlow => 408,
@@ -66,7 +66,9 @@ impl IntoResponse for Fault {
             _ if self.has_code("13") || self.has_code("53100") => {
                 Some(Refusal::Unavailable("The server's disk is full"))
             }
-            Self::Database(_) => Some(Refusal::Unavailable("The server cannot use its database")),
+            Self::Database { .. } => {
+                Some(Refusal::Unavailable("The server cannot use its database"))
+            }
             _ => None,
         };
         tracing::error!("{self}");

@@ -1,10 +1,15 @@
 //! The four routes that carry commands, each with its checks in the protocol's order.
 
+use std::sync::OnceLock;
+
+use crate::certificates::LongList;
 use axum::Extension;
+use axum::body::Body;
 use axum::extract::Request;
 use axum::http::request::Parts;
 use axum::http::{HeaderValue, header};
 use axum::response::{IntoResponse, Response};
+use futures_util::{StreamExt, stream};
 use kith_protocol::commands::{CertificateGet, Command, InviteInfo, InviteList, Reply};
 use kith_protocol::wire::Fields;
 use kith_protocol::{OrganizationId, Wire};
@@ -39,6 +44,8 @@ pub(super) struct Call<'a> {
     pub(super) version: Version,
     pub(super) name: &'a str,
     fields: Fields<'a>,
+    /// Set by a handler whose reply is too long to hold.
+    pub(super) long_list: OnceLock<LongList>,
 }
 
 fn unreadable(error: kith_protocol::Error) -> Refusal {
@@ -48,7 +55,12 @@ fn unreadable(error: kith_protocol::Error) -> Refusal {
 impl<'a> Call<'a> {
     fn read(version: Version, body: &'a [u8]) -> Result<Self, Refusal> {
         let fields = Fields::of(body).map_err(unreadable)?;
-        Ok(Self { version, name: fields.tag("cmd").map_err(unreadable)?, fields })
+        Ok(Self {
+            version,
+            name: fields.tag("cmd").map_err(unreadable)?,
+            fields,
+            long_list: OnceLock::new(),
+        })
     }
 
     pub(super) fn is_api4(&self) -> bool {
@@ -59,7 +71,7 @@ impl<'a> Call<'a> {
         C::read_fields(&self.fields).map_err(unreadable)
     }
 
-    pub(super) fn answer<C: Command>(&self, outcome: Outcome<C::Reply>) -> Result<Response> {
+    pub(super) fn answer<C: Command>(self, outcome: Outcome<C::Reply>) -> Result<Response> {
         let reply = reply(outcome)?;
         let headers = [
             (header::CONTENT_TYPE, HeaderValue::from_static(MSGPACK)),
@@ -69,8 +81,26 @@ impl<'a> Call<'a> {
             ),
         ];
         let served = Served { command: C::NAME, status: reply.status() };
-        Ok((headers, Extension(served), axum::body::Body::from(reply.encode())).into_response())
+        let body = match self.long_list.into_inner() {
+            Some(list) => with_list(reply.encode(), list)?,
+            None => reply.encode().into(),
+        };
+        Ok((headers, Extension(served), body).into_response())
     }
+}
+
+/// Streams the list in place of the reply's empty `common_certificates`, its first field.
+fn with_list(mut head: Vec<u8>, list: LongList) -> Result<Body> {
+    const EMPTY: &[u8] = b"common_certificates\x90";
+    const ARRAY_32: u8 = 0xdd;
+    let start = head.windows(EMPTY.len()).position(|window| window == EMPTY);
+    let tail = head.split_off(start.ok_or(Fault::Damaged("a reply has no list"))? + EMPTY.len());
+    head.pop();
+    head.push(ARRAY_32);
+    head.extend((list.length as u32).to_be_bytes());
+    Ok(Body::from_stream(
+        stream::iter([Ok(head)]).chain(list.pages()).chain(stream::iter([Ok(tail)])),
+    ))
 }
 
 /// What every route of an organization checks first.

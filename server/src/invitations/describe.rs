@@ -18,7 +18,9 @@ fn created_by(user: User) -> CreatedBy {
 
 pub(crate) async fn list(app: &App, caller: &Caller, _: InviteList) -> Outcome<InviteListReply> {
     let key = app.store.vault.key_of(&caller.org)?;
-    let all = app.store.read().await?.invitations_for(caller.org.id, &caller.device.user).await?;
+    let (org, user) = (&caller.org, &caller.device.user);
+    let load = async || app.store.read().await?.invitations_for(org.id, user).await;
+    let all = app.memos.lists.get((org.id, user.id), org.revision, load).await?;
     let invitations = all
         .into_iter()
         .map(|invitation| item(invitation, &key, app.now()))
@@ -47,10 +49,19 @@ fn item(invitation: Invitation, key: &OrgKey, now: DateTime) -> Result<Item> {
 }
 
 pub(crate) async fn info(app: &App, guest: &Guest, _: InviteInfo) -> Outcome<InviteInfoReply> {
-    let (org, invitation) = (guest.org.id, &guest.invitation);
+    let (org, invitation) = (&guest.org, &*guest.invitation);
+    let load = async || describe(app, org.id, invitation).await;
+    Ok(InviteInfoReply::Ok(app.memos.infos.get((org.id, invitation.id), org.revision, load).await?))
+}
+
+async fn describe(
+    app: &App,
+    org: crate::store::OrgId,
+    invitation: &Invitation,
+) -> Result<InvitationInfo> {
     let created_by = created_by(invitation.created_by.clone());
     let mut db = app.store.read().await?;
-    Ok(InviteInfoReply::Ok(match &invitation.subject {
+    Ok(match &invitation.subject {
         Subject::User(email) => {
             let joined = db.last_greetings(org, invitation.id).await?;
             let describe = |user: User| Administrator {
@@ -92,7 +103,7 @@ pub(crate) async fn info(app: &App, guest: &Guest, _: InviteInfo) -> Outcome<Inv
                 recipients,
             }
         }
-    }))
+    })
 }
 
 pub(crate) async fn timing(_: &App, guest: &Guest, _: InviteTiming) -> Outcome<InviteTimingReply> {

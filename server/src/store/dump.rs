@@ -88,12 +88,12 @@ impl Db {
             let (columns, kinds) = self.columns(table).await?;
             let sql = format!("SELECT {} FROM {table}", columns.join(", "));
             visit(Piece::Table { name: table.into(), columns })?;
-            let read = |row: &mut Row| {
+            let mut read = |row: &mut Row| {
                 visit(Piece::Row {
                     cells: kinds.iter().map(|kind| kind.read(row)).collect::<Result<_>>()?,
                 })
             };
-            self.each(AssertSqlSafe(sql), read).await?;
+            self.each(sqlx::SqlSafeStr::into_sql_str(AssertSqlSafe(sql)), &[], &mut read).await?;
         }
         self.end("ROLLBACK").await
     }

@@ -3,7 +3,8 @@
 
 use std::ops::{Deref, DerefMut};
 
-use sqlx::SqlitePool;
+use super::sqlite::Pool;
+use std::sync::Arc;
 use tokio::sync::{Mutex, MutexGuard, oneshot};
 
 use super::transaction::Effects;
@@ -11,7 +12,7 @@ use super::{Db, Store};
 use crate::error::{Fault, Refusal, Result};
 
 pub(super) struct Writer {
-    pool: SqlitePool,
+    pool: Arc<Pool>,
     group: Mutex<Group>,
 }
 
@@ -34,7 +35,7 @@ pub(super) struct Turn<'a> {
 }
 
 impl Writer {
-    pub(super) fn new(pool: SqlitePool) -> Self {
+    pub(super) fn new(pool: Arc<Pool>) -> Self {
         Self { pool, group: Mutex::default() }
     }
 
@@ -42,7 +43,7 @@ impl Writer {
         let mut group = self.group.lock().await;
         let mut db = match group.db.take() {
             Some(db) => db,
-            None => Db::sqlite(self.pool.acquire().await?),
+            None => Db::sqlite(self.pool.lease()?),
         };
         if !db.in_transaction {
             // A plain BEGIN would fail when it came to write, had another process just done so.
@@ -53,7 +54,7 @@ impl Writer {
 
     pub(super) async fn close(&self) {
         self.group.lock().await.db = None;
-        self.pool.close().await;
+        self.pool.close();
     }
 }
 

@@ -4,9 +4,10 @@ use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use super::sqlite::Pool;
+use rusqlite::OpenFlags;
 use secrecy::ExposeSecret;
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
-use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
 use sqlx::{ConnectOptions, Connection};
 
 use super::{Backend, Store, group_commit};
@@ -69,27 +70,15 @@ impl Store {
 
     async fn connect(config: &Config, location: Location, lock: Option<File>) -> Result<Self> {
         let backend = match location {
-            Location::Sqlite(path) => {
-                let options = SqliteConnectOptions::new()
-                    .filename(path)
-                    .journal_mode(SqliteJournalMode::Wal)
-                    .synchronous(SqliteSynchronous::Full)
-                    .pragma("fullfsync", "on")
-                    .pragma("secure_delete", "on")
-                    .disable_statement_logging();
-                let pool = |size| {
-                    SqlitePoolOptions::new()
-                        .max_connections(size)
-                        .acquire_timeout(PATIENCE)
-                        .test_before_acquire(false)
-                };
-                Backend::Sqlite {
-                    writer: group_commit::Writer::new(pool(1).connect_with(options.clone()).await?),
-                    readers: pool(4).connect_lazy_with(options.read_only(true)),
-                    organizations: Default::default(),
-                    _lock: lock,
-                }
-            }
+            Location::Sqlite(path) => Backend::Sqlite {
+                writer: group_commit::Writer::new(Pool::new(
+                    path.clone(),
+                    OpenFlags::SQLITE_OPEN_READ_WRITE,
+                )),
+                readers: Pool::new(path, OpenFlags::SQLITE_OPEN_READ_ONLY),
+                organizations: Default::default(),
+                _lock: lock,
+            },
             Location::Postgres(options) => {
                 let options = options.application_name("kith").disable_statement_logging();
                 // The pool would retry in silence; a first connection says what is wrong.
@@ -99,8 +88,11 @@ impl Store {
                 )
             }
         };
+        // A writer that waits for a row's lock holds a connection, so PostgreSQL lets few in.
+        let writers = if matches!(backend, Backend::Postgres(_)) { 2 } else { 16 };
         Ok(Self {
             backend,
+            turnstile: super::turnstile::Turnstile::new(writers, config.max_queued_writes),
             clock: config.clock.clone(),
             vault: Default::default(),
             hub: Default::default(),

@@ -16,9 +16,12 @@ mod policies;
 mod relay;
 mod requests;
 mod secrets;
+mod sessions;
 mod setups;
 mod sql;
+mod sqlite;
 mod transaction;
+mod turnstile;
 mod users;
 
 use std::collections::HashMap;
@@ -51,6 +54,7 @@ use crate::vault::Vault;
 
 pub(crate) struct Store {
     backend: Backend,
+    turnstile: turnstile::Turnstile,
     pub(crate) clock: Clock,
     pub(crate) vault: Vault,
     pub(crate) hub: Hub,
@@ -62,7 +66,7 @@ pub(crate) struct Store {
 enum Backend {
     /// One process owns the file, so it can keep the organizations' rows in memory.
     Sqlite {
-        readers: sqlx::SqlitePool,
+        readers: Arc<sqlite::Pool>,
         writer: group_commit::Writer,
         organizations: RwLock<HashMap<OrganizationId, Arc<Organization>>>,
         _lock: Option<File>,
@@ -74,7 +78,7 @@ impl Store {
     /// A connection, for queries outside any transaction.
     pub(crate) async fn read(&self) -> Result<Db> {
         Ok(match &self.backend {
-            Backend::Sqlite { readers, .. } => Db::sqlite(readers.acquire().await?),
+            Backend::Sqlite { readers, .. } => Db::sqlite(readers.lease()?),
             Backend::Postgres(pool) => Db::postgres(pool.acquire().await?),
         })
     }
@@ -107,7 +111,7 @@ impl Store {
     pub(crate) async fn close(&self) {
         match &self.backend {
             Backend::Sqlite { readers, writer, .. } => {
-                readers.close().await;
+                readers.close();
                 writer.close().await;
             }
             Backend::Postgres(pool) => pool.close().await,

@@ -1,14 +1,18 @@
 //! The thin layer that lets one query run on either database. Every cell is an integer, bytes or
 //! text, which both have; sqlx's own `Any` driver lacks too much.
 
+use futures_util::TryStreamExt;
 use kith_protocol::commands::{CancelReason, Ending, InvitationStatus, RequestKind};
 use kith_protocol::crypto::Digest;
 use kith_protocol::data::{DevicePurpose, Health, Profile, Side};
 use kith_protocol::{AttemptId, Count, DateTime, DeviceId, Email, OrganizationId, UserId};
+use rusqlite::types::{FromSqlResult, ValueRef};
 use sqlx::pool::PoolConnection;
-use sqlx::postgres::PgRow;
-use sqlx::sqlite::SqliteRow;
-use sqlx::{Executor, Postgres, Row as _, SqlSafeStr, SqlStr, Sqlite};
+use sqlx::postgres::{PgArguments, PgRow};
+use sqlx::query::Query;
+use sqlx::{Executor, Postgres, Row as _, SqlSafeStr, SqlStr};
+
+use super::sqlite::Lease;
 use std::time::Duration;
 
 use super::Lock;
@@ -24,42 +28,32 @@ pub(crate) struct Db {
 }
 
 enum Connection {
-    Sqlite(PoolConnection<Sqlite>),
+    Sqlite(Lease),
     Postgres(PoolConnection<Postgres>),
 }
 
 impl Drop for Db {
     fn drop(&mut self) {
-        match &mut self.connection {
-            Connection::Sqlite(connection) if self.in_transaction => connection.close_on_drop(),
-            Connection::Postgres(connection) if self.in_transaction => connection.close_on_drop(),
-            _ => {}
+        if let (Connection::Postgres(connection), true) =
+            (&mut self.connection, self.in_transaction)
+        {
+            connection.close_on_drop();
         }
     }
 }
 
 pub(super) type Params<'a> = &'a [&'a (dyn ToSql + Sync)];
 
-macro_rules! bound {
-    ($sql:expr, $params:expr) => {
-        $params.iter().fold(sqlx::query($sql), |query, param| match param.to_sql() {
-            Value::Integer(value) => query.bind(value),
-            Value::Bytes(value) => query.bind(value),
-            Value::Text(value) => query.bind(value),
-        })
-    };
-}
-
-/// SQLite takes a parameter that was not given for NULL, so they are counted here.
-fn counted(sql: impl SqlSafeStr, params: Params<'_>) -> SqlStr {
-    let sql = sql.into_sql_str();
-    let number = |rest: &str| rest.split(|c: char| !c.is_ascii_digit()).next()?.parse().ok();
-    debug_assert_eq!(sql.as_str().split('$').filter_map(number).max().unwrap_or(0), params.len());
-    sql
+fn bound<'q>(sql: SqlStr, params: Params<'q>) -> Query<'q, Postgres, PgArguments> {
+    params.iter().fold(sqlx::query(sql), |query, param| match param.to_sql() {
+        Value::Integer(value) => query.bind(value),
+        Value::Bytes(value) => query.bind(value),
+        Value::Text(value) => query.bind(value),
+    })
 }
 
 impl Db {
-    pub(super) fn sqlite(connection: PoolConnection<Sqlite>) -> Self {
+    pub(super) fn sqlite(connection: Lease) -> Self {
         Self { connection: Connection::Sqlite(connection), writes: 0, in_transaction: false }
     }
 
@@ -73,11 +67,12 @@ impl Db {
 
     /// Runs statements that take no parameters.
     pub(super) async fn script(&mut self, sql: impl SqlSafeStr) -> Result<()> {
+        let sql = sql.into_sql_str();
         match &mut self.connection {
-            Connection::Sqlite(db) => db.execute(sql.into_sql_str()).await?.rows_affected(),
-            Connection::Postgres(db) => db.execute(sql.into_sql_str()).await?.rows_affected(),
-        };
-        Ok(())
+            Connection::Sqlite(db) if sql.as_str() == "COMMIT" => db.commit().await,
+            Connection::Sqlite(db) => db.script(sql.as_str()),
+            Connection::Postgres(db) => Ok(db.execute(sql).await.map(drop)?),
+        }
     }
 
     /// Runs a statement that writes.
@@ -91,81 +86,69 @@ impl Db {
         sql: impl SqlSafeStr,
         params: Params<'_>,
     ) -> Result<u64> {
-        let sql = counted(sql, params);
+        let sql = sql.into_sql_str();
         // Counted beforehand: a statement that fails may have ended the transaction.
         self.writes += 1;
         let changed = match &mut self.connection {
-            Connection::Sqlite(db) => bound!(sql, params).execute(&mut **db).await?.rows_affected(),
+            Connection::Sqlite(db) => db.query(sql.as_str(), params, |_| Ok(()))?,
             Connection::Postgres(db) => {
-                bound!(sql, params).execute(&mut **db).await?.rows_affected()
+                bound(sql, params).execute(&mut **db).await?.rows_affected()
             }
         };
         self.writes -= u64::from(changed == 0);
         Ok(changed)
     }
 
-    pub(super) async fn all<T>(
+    pub(super) async fn all<T: Send>(
         &mut self,
         sql: impl SqlSafeStr,
         params: Params<'_>,
-        read: impl Fn(&mut Row) -> Result<T>,
+        read: impl Fn(&mut Row) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
-        let sql = counted(sql, params);
-        let rows: Vec<_> = match &mut self.connection {
-            Connection::Sqlite(db) => bound!(sql, params)
-                .fetch_all(&mut **db)
-                .await?
-                .into_iter()
-                .map(Cells::Sqlite)
-                .collect(),
-            Connection::Postgres(db) => bound!(sql, params)
-                .fetch_all(&mut **db)
-                .await?
-                .into_iter()
-                .map(Cells::Postgres)
-                .collect(),
-        };
-        rows.into_iter().map(|cells| read(&mut Row { cells, next: 0 })).collect()
+        let mut all = Vec::new();
+        self.each(sql.into_sql_str(), params, &mut |row| read(row).map(|one| all.push(one)))
+            .await?;
+        Ok(all)
     }
 
     /// For a query whose rows may not fit in memory together.
     pub(super) async fn each(
         &mut self,
-        sql: impl SqlSafeStr,
-        mut visit: impl FnMut(&mut Row) -> Result<()>,
+        sql: SqlStr,
+        params: Params<'_>,
+        visit: &mut (dyn FnMut(&mut Row) -> Result<()> + Send),
     ) -> Result<()> {
-        use futures_util::{StreamExt, TryStreamExt};
-        let sql = sql.into_sql_str();
-        let mut rows = match &mut self.connection {
+        let mut visit = |cells| visit(&mut Row { cells, next: 0 });
+        match &mut self.connection {
             Connection::Sqlite(db) => {
-                sqlx::query(sql).fetch(&mut **db).map_ok(Cells::Sqlite).boxed()
+                db.query(sql.as_str(), params, |cells| visit(Cells::Sqlite(cells))).map(drop)
             }
             Connection::Postgres(db) => {
-                sqlx::query(sql).fetch(&mut **db).map_ok(Cells::Postgres).boxed()
+                let mut rows = bound(sql, params).fetch(&mut **db);
+                while let Some(row) = rows.try_next().await? {
+                    visit(Cells::Postgres(row))?;
+                }
+                Ok(())
             }
-        };
-        while let Some(cells) = rows.try_next().await? {
-            visit(&mut Row { cells, next: 0 })?;
         }
-        Ok(())
     }
 
     /// For a query that gives at most one row.
-    pub(super) async fn optional<T>(
+    pub(super) async fn optional<T: Send>(
         &mut self,
         sql: impl SqlSafeStr,
         params: Params<'_>,
-        read: impl Fn(&mut Row) -> Result<T>,
+        read: impl Fn(&mut Row) -> Result<T> + Sync,
     ) -> Result<Option<T>> {
         Ok(self.all(sql, params, read).await?.pop())
     }
 
     /// For a query that gives exactly one row.
-    pub(super) async fn one<T>(
+    pub(super) async fn one<T: Send>(
         &mut self,
         sql: impl SqlSafeStr,
         params: Params<'_>,
-        read: impl Fn(&mut Row) -> Result<T>,
+        read: impl Fn(&mut Row) -> Result<T> + Sync,
     ) -> Result<T> {
         self.optional(sql, params, read).await?.ok_or(Fault::Damaged("a row is missing"))
     }
@@ -178,7 +161,7 @@ pub(super) struct Row {
 }
 
 enum Cells {
-    Sqlite(SqliteRow),
+    Sqlite(Vec<rusqlite::types::Value>),
     Postgres(PgRow),
 }
 
@@ -187,16 +170,21 @@ impl Row {
         T::from_sql(self)
     }
 
-    fn raw<'r, T>(&'r mut self) -> Result<Option<T>>
+    fn raw<'r, T>(
+        &'r mut self,
+        of_sqlite: fn(ValueRef<'r>) -> FromSqlResult<Option<T>>,
+    ) -> Result<Option<T>>
     where
-        T: sqlx::Decode<'r, Sqlite> + sqlx::Type<Sqlite>,
         T: sqlx::Decode<'r, Postgres> + sqlx::Type<Postgres>,
     {
         self.next += 1;
-        Ok(match &self.cells {
-            Cells::Sqlite(row) => row.try_get(self.next - 1)?,
-            Cells::Postgres(row) => row.try_get(self.next - 1)?,
-        })
+        match &self.cells {
+            Cells::Sqlite(row) => row
+                .get(self.next - 1)
+                .and_then(|cell| of_sqlite(cell.into()).ok())
+                .ok_or(Fault::Damaged("a cell has the wrong type")),
+            Cells::Postgres(row) => Ok(row.try_get(self.next - 1)?),
+        }
     }
 }
 
@@ -236,7 +224,7 @@ impl ToSql for &str {
 
 /// Says how types, and their `Option`s, go into one kind of cell and come back.
 macro_rules! cells {
-    ($kind:ident as $raw:ty: $($($type:ty),+ => $write:expr, $read:expr;)+) => {$($(
+    ($kind:ident as $raw:ty, $of_sqlite:ident: $($($type:ty),+ => $write:expr, $read:expr;)+) => {$($(
         impl ToSql for $type {
             fn to_sql(&self) -> Value<'_> {
                 let write: fn(&$type) -> $raw = $write;
@@ -254,7 +242,7 @@ macro_rules! cells {
             fn from_sql(row: &mut Row) -> Result<Self> {
                 let read: fn($raw) -> Option<$type> = $read;
                 let damaged = Fault::Damaged(concat!("a cell is no ", stringify!($type)));
-                row.raw::<$raw>()?.map(|raw| read(raw).ok_or(damaged)).transpose()
+                row.raw::<$raw>(|cell| cell.$of_sqlite())?.map(|raw| read(raw).ok_or(damaged)).transpose()
             }
         }
 
@@ -266,7 +254,7 @@ macro_rules! cells {
     )+)+};
 }
 
-cells! { Integer as i64:
+cells! { Integer as i64, as_i64_or_null:
     i64 => |value| *value, Some;
     u64 => |value| i64::try_from(*value).unwrap_or(i64::MAX), |raw| raw.try_into().ok();
     Duration => |span| span.as_secs() as i64, |raw| raw.try_into().ok().map(Duration::from_secs);
@@ -275,14 +263,14 @@ cells! { Integer as i64:
     DateTime => |time| time.micros(), |raw| Some(DateTime::from_micros(raw));
 }
 
-cells! { Bytes as &[u8]:
+cells! { Bytes as &[u8], as_blob_or_null:
     Vec<u8> => |bytes| bytes, |raw| Some(raw.to_vec());
     [u8; 32] => |bytes| bytes, |raw| raw.try_into().ok();
     Digest => |digest| digest.as_bytes(), |raw| <[u8; 32]>::try_from(raw).ok().map(Into::into);
     UserId, DeviceId, AttemptId => |id| id.as_bytes(), |raw| <[u8; 16]>::try_from(raw).ok().map(Into::into);
 }
 
-cells! { Text as &str:
+cells! { Text as &str, as_str_or_null:
     String, Email, OrganizationId, Profile, DevicePurpose, InvitationStatus, Side, CancelReason,
     Ending, Health, Lock, RequestKind
         => |text| text.as_str(), |raw| raw.parse().ok();

@@ -97,6 +97,7 @@ impl Store {
         org: OrgId,
         work: impl AsyncFnOnce(&mut Tx<'_>) -> Result<T, E>,
     ) -> Result<T, E> {
+        let _turn = self.turnstile.pass(org).await?;
         let mut open = self.begin().await?;
         let db = open.db();
         let writes = db.writes;

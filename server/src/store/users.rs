@@ -158,19 +158,33 @@ impl Db {
             .map(drop)
     }
 
+    pub(crate) async fn count_common_certificates(
+        &mut self,
+        org: OrgId,
+        (after, until): (DateTime, DateTime),
+    ) -> Result<u64> {
+        let sql = "SELECT COUNT(*) FROM common_certificates WHERE org = $1 AND signed_on > $2 AND signed_on <= $3";
+        self.one(sql, &[&org, &after, &until], Row::next).await
+    }
+
+    /// The first `limit`, and the timestamp of the last. A user is never parted from the device
+    /// that shares their timestamp, so there may be one more.
     pub(crate) async fn common_certificates(
         &mut self,
         org: OrgId,
         (after, until): (DateTime, DateTime),
         redacted: bool,
-    ) -> Result<Vec<Signed<CommonCertificate>>> {
-        let sql =
-            "SELECT CASE WHEN $4 = 1 AND redacted IS NOT NULL THEN redacted ELSE certificate END
+        limit: usize,
+    ) -> Result<(Vec<Signed<CommonCertificate>>, Option<DateTime>)> {
+        let sql = "SELECT signed_on, CASE WHEN $4 = 1 AND redacted IS NOT NULL THEN redacted ELSE certificate END
                    FROM common_certificates WHERE org = $1 AND signed_on > $2 AND signed_on <= $3
-                   ORDER BY signed_on, place";
-        self.all(sql, &[&org, &after, &until, &redacted], |row| {
-            row.next::<Vec<u8>>().map(Signed::from)
-        })
-        .await
+                   ORDER BY signed_on, place LIMIT $5 + 1";
+        let read =
+            |row: &mut Row| Ok((row.next::<DateTime>()?, Signed::from(row.next::<Vec<u8>>()?)));
+        let mut rows =
+            self.all(sql, &[&org, &after, &until, &redacted, &(limit as u64)], read).await?;
+        let last = rows.iter().take(limit).next_back().map(|row| row.0);
+        rows.retain(|row| Some(row.0) <= last);
+        Ok((rows.into_iter().map(|row| row.1).collect(), last))
     }
 }

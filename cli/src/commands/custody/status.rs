@@ -72,12 +72,8 @@ pub(super) async fn show(server: &Operated, json: bool) -> Result<()> {
             let status: Status = serde_json::from_value(answer)?;
             say(format!("{node} is {}. {}", bold(printable(&status.state)), outlook(&status)));
             let details = &status.details;
-            for (holders, dealt) in [
-                ("Operators", &details.operators),
-                ("Approval tokens", &details.approvers),
-                ("Keepers", &details.keeper_generation),
-            ] {
-                dealt.iter().for_each(|dealt| say(format!("{holders}: {}", in_words(dealt))));
+            for (holders, dealt) in details.generations() {
+                say(format!("{holders}: {}", in_words(dealt)));
             }
             for pending in &details.pending {
                 say(format!(

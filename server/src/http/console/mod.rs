@@ -1,0 +1,36 @@
+//! The web console: pages rendered here, with one stylesheet and no script.
+
+mod audit;
+mod custody;
+mod invitation;
+mod organizations;
+mod page;
+mod session;
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::response::Redirect;
+use axum::routing::{get, post};
+
+use crate::app::App;
+pub(super) use invitation::invitation;
+
+pub(super) fn routes() -> Router<Arc<App>> {
+    let style = (
+        [("content-type", "text/css; charset=utf-8"), ("cache-control", "max-age=3600")],
+        include_str!("../../../templates/style.css"),
+    );
+    Router::new()
+        .route("/", get(async || Redirect::to("/console")))
+        .route("/console/", get(async || Redirect::to("/console")))
+        .route("/console/style.css", get(async move || style))
+        .route("/console/login", get(session::form).post(session::log_in))
+        .route("/console/logout", post(session::log_out))
+        .route("/console/unseal", get(custody::portal).post(custody::unseal))
+        .route("/console", get(organizations::list).post(organizations::create))
+        .route("/console/organizations/{org}", get(organizations::show))
+        .route("/console/custody", get(custody::show))
+        .route("/console/audit", get(audit::show))
+        .route("/console/audit.csv", get(audit::export))
+}

@@ -1,0 +1,102 @@
+//! What every page has: its frame, its headers, and a way to fail.
+
+use askama::Template;
+use axum::http::StatusCode;
+use axum::response::{Html, IntoResponse, Redirect, Response};
+
+use crate::error::{Fault, Refusal};
+
+const HEADERS: [(&str, &str); 5] = [
+    (
+        "content-security-policy",
+        "default-src 'none'; style-src 'self'; form-action 'self'; frame-ancestors 'none'; base-uri 'none'",
+    ),
+    ("cache-control", "no-store"),
+    // An invitation's address holds its token.
+    ("referrer-policy", "no-referrer"),
+    ("x-content-type-options", "nosniff"),
+    ("x-frame-options", "DENY"),
+];
+
+/// Rows of a table on one page.
+pub(super) const ROWS: usize = 50;
+
+#[derive(Default)]
+pub(super) struct Frame {
+    /// The section of the menu, which only those who are logged in have.
+    pub(super) section: Option<&'static str>,
+    pub(super) csrf: String,
+    pub(super) error: Option<String>,
+}
+
+pub(super) type Page = Result<Response, Trouble>;
+
+pub(super) fn render(status: StatusCode, page: &impl Template) -> Response {
+    match page.render() {
+        Ok(html) => (status, HEADERS, Html(html)).into_response(),
+        Err(_) => crate::http::refusals::internal_error(),
+    }
+}
+
+/// The status and the words for a fault. As in the API, its particulars go only to the log.
+pub(super) fn explain(fault: Fault) -> (StatusCode, String) {
+    let message = match &fault {
+        Fault::Refused(refusal) => format!("{}.", refusal.to_string().trim_end_matches('.')),
+        _ => "The server cannot do this now. Its log has the cause.".into(),
+    };
+    (fault.into_response().status(), message)
+}
+
+pub(super) enum Trouble {
+    NotLoggedIn { is_sealed: bool },
+    Fault(Fault),
+}
+
+impl<F: Into<Fault>> From<F> for Trouble {
+    fn from(fault: F) -> Self {
+        Self::Fault(fault.into())
+    }
+}
+
+impl IntoResponse for Trouble {
+    fn into_response(self) -> Response {
+        #[derive(Template)]
+        #[template(path = "trouble.html")]
+        struct Apology {
+            frame: Frame,
+        }
+        match self {
+            Self::NotLoggedIn { is_sealed: true }
+            | Self::Fault(Fault::Refused(Refusal::Sealed)) => {
+                Redirect::to("/console/unseal").into_response()
+            }
+            Self::NotLoggedIn { .. } => Redirect::to("/console/login").into_response(),
+            Self::Fault(fault) => {
+                let (status, message) = explain(fault);
+                render(
+                    status,
+                    &Apology { frame: Frame { error: Some(message), ..Frame::default() } },
+                )
+            }
+        }
+    }
+}
+
+/// Where one page of a long table stands.
+pub(super) struct Pager {
+    pub(super) number: usize,
+    pub(super) pages: usize,
+    /// The query of the other pages, up to their number.
+    pub(super) query: String,
+}
+
+impl Pager {
+    pub(super) fn new(wanted: Option<usize>, rows: usize, query: &str) -> Self {
+        let pages = rows.div_ceil(ROWS).max(1);
+        Self { number: wanted.unwrap_or(1).clamp(1, pages), pages, query: format!("?{query}page=") }
+    }
+
+    pub(super) fn cut<T>(&self, rows: impl IntoIterator<Item = T>) -> Vec<T> {
+        rows.into_iter().skip((self.number - 1) * ROWS).take(ROWS).collect()
+    }
+}

@@ -1,0 +1,112 @@
+//! Connections to SQLite. Statements run on the caller's thread: most take microseconds, and handing
+//! each to another thread costs several times that. Only a commit, which waits for the disk, is.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use rusqlite::types::{Value as Cell, ValueRef};
+use rusqlite::{Connection, OpenFlags};
+
+use super::sql::{Params, Value};
+use crate::error::{Fault, Result};
+
+/// How many unused connections stay open.
+const IDLE: usize = 4;
+const GONE: Fault = Fault::Damaged("a connection has been lost");
+
+pub(super) struct Pool {
+    path: PathBuf,
+    flags: OpenFlags,
+    idle: Mutex<Vec<Connection>>,
+}
+
+/// A connection, which goes back to its pool unless it is in a transaction.
+pub(super) struct Lease(Option<Connection>, Arc<Pool>);
+
+impl Pool {
+    pub(super) fn new(path: PathBuf, access: OpenFlags) -> Arc<Self> {
+        Arc::new(Self {
+            path,
+            flags: access | OpenFlags::SQLITE_OPEN_NO_MUTEX,
+            idle: Mutex::default(),
+        })
+    }
+
+    pub(super) fn lease(self: &Arc<Self>) -> Result<Lease> {
+        let idle = self.idle.lock().pop();
+        Ok(Lease(Some(idle.map_or_else(|| self.open(), Ok)?), self.clone()))
+    }
+
+    fn open(&self) -> Result<Connection> {
+        let connection = Connection::open_with_flags(&self.path, self.flags)?;
+        connection.set_prepared_statement_cache_capacity(128);
+        if self.flags.contains(OpenFlags::SQLITE_OPEN_READ_WRITE) {
+            connection.execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA secure_delete = ON")?;
+        }
+        Ok(connection)
+    }
+
+    pub(super) fn close(&self) {
+        self.idle.lock().clear();
+    }
+}
+
+impl Drop for Lease {
+    fn drop(&mut self) {
+        let mut idle = self.1.idle.lock();
+        if idle.len() < IDLE {
+            idle.extend(self.0.take_if(|connection| connection.is_autocommit()));
+        }
+    }
+}
+
+impl Lease {
+    pub(super) fn script(&mut self, sql: &str) -> Result<()> {
+        Ok(self.0.as_ref().ok_or(GONE)?.execute_batch(sql)?)
+    }
+
+    pub(super) async fn commit(&mut self) -> Result<()> {
+        let connection = self.0.take().ok_or(GONE)?;
+        let committed = tokio::task::spawn_blocking(move || {
+            connection.execute_batch("COMMIT").map(|()| connection)
+        });
+        self.0 = Some(committed.await.or(Err(GONE))??);
+        Ok(())
+    }
+
+    /// Visits each row, and says how many the statement has changed, if it writes.
+    pub(super) fn query(
+        &mut self,
+        sql: &str,
+        params: Params<'_>,
+        mut visit: impl FnMut(Vec<Cell>) -> Result<()>,
+    ) -> Result<u64> {
+        let connection = self.0.as_ref().ok_or(GONE)?;
+        let mut statement = connection.prepare_cached(sql)?;
+        // To SQLite, `$2` is a name, and its place is where it first appears.
+        for place in 1..=statement.parameter_count() {
+            let param = statement
+                .parameter_name(place)
+                .and_then(|name| params.get(name[1..].parse::<usize>().ok()? - 1));
+            let value = match param
+                .ok_or(rusqlite::Error::InvalidParameterCount(params.len(), place))?
+                .to_sql()
+            {
+                Value::Integer(value) => value.map(ValueRef::Integer),
+                Value::Bytes(value) => value.map(ValueRef::Blob),
+                Value::Text(value) => value.map(ValueRef::from),
+            };
+            statement.raw_bind_parameter(place, value.unwrap_or(ValueRef::Null))?;
+        }
+        let mut rows = statement.raw_query();
+        while let Some(row) = rows.next()? {
+            visit(
+                (0..row.as_ref().column_count())
+                    .map(|column| row.get(column))
+                    .collect::<Result<_, _>>()?,
+            )?;
+        }
+        Ok(connection.changes())
+    }
+}
