@@ -5,6 +5,8 @@ mod commands;
 mod failure;
 mod files;
 mod listing;
+#[cfg(test)]
+mod manual_tests;
 mod operator;
 mod person;
 mod settings;

@@ -12,6 +12,11 @@ use crate::{Bytes, DeviceId, Error, MAX_BODY, Wire};
 
 const FORMAT: u8 = 0;
 
+thread_local! {
+    /// Making one asks the processor what it supports, which is slow in a virtual machine.
+    static CONTEXT: std::cell::RefCell<zstd_safe::DCtx<'static>> = zstd_safe::DCtx::create().into();
+}
+
 fn wrap(content: &[u8]) -> Zeroizing<Vec<u8>> {
     let mut envelope = Zeroizing::new(vec![FORMAT; 1 + zstd_safe::compress_bound(content.len())]);
     let length = zstd_safe::compress(&mut envelope[1..], content, zstd::DEFAULT_COMPRESSION_LEVEL)
@@ -33,7 +38,10 @@ fn unwrap(envelope: &[u8]) -> Result<Zeroizing<Vec<u8>>, Error> {
         .into_iter()
         .find_map(|capacity| {
             let mut content = Zeroizing::new(Vec::with_capacity(capacity));
-            zstd_safe::decompress(&mut *content, frame).ok().map(|_| content)
+            CONTEXT
+                .with_borrow_mut(|context| context.decompress(&mut *content, frame))
+                .ok()
+                .map(|_| content)
         })
         .ok_or_else(|| Error::malformed("it does not decompress to 1 MiB or less"))
 }

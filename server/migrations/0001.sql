@@ -107,7 +107,7 @@ CREATE TABLE setups (
     PRIMARY KEY (org, id)
 );
 CREATE UNIQUE INDEX live_setups ON setups (org, owner) WHERE deleted_on IS NULL;
-CREATE INDEX setups_by_owner ON setups (org, owner, id);
+CREATE INDEX setups_by_owner ON setups (org, owner);
 
 CREATE TABLE shares (
     org BIGINT NOT NULL,
@@ -142,7 +142,7 @@ CREATE TABLE invitations (
 );
 CREATE UNIQUE INDEX invitations_by_token ON invitations (org, token_digest);
 CREATE INDEX invitations_by_email ON invitations (org, claimer_email) WHERE claimer_email IS NOT NULL;
-CREATE INDEX invitations_by_claimer ON invitations (org, claimer) WHERE claimer IS NOT NULL;
+CREATE INDEX invitations_by_claimer ON invitations (org, claimer, status) WHERE claimer IS NOT NULL;
 CREATE INDEX invitations_by_setup ON invitations (org, setup) WHERE setup IS NOT NULL;
 
 CREATE INDEX pending_invitations ON invitations (expires_on) WHERE status = 'PENDING';

@@ -17,6 +17,8 @@ use crate::store::Store;
 use crate::telemetry::Metrics;
 use crate::throttle::Throttle;
 
+const LARGE_BODIES: usize = 128;
+
 pub(crate) struct App {
     this: Weak<Self>,
     pub(crate) config: Config,
@@ -53,7 +55,7 @@ impl App {
             admin_token,
             memos: Memos::default(),
             throttle: Throttle::new(config.rate_limit),
-            large_bodies: Semaphore::new(128),
+            large_bodies: Semaphore::new(LARGE_BODIES),
             metrics: Metrics::new(),
             stopping: CancellationToken::new(),
             tasks: TaskTracker::new(),

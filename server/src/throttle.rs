@@ -10,6 +10,8 @@ use quick_cache::unsync::Cache;
 use crate::error::{Refusal, ensure};
 
 const WINDOW: Duration = Duration::from_secs(60);
+const WRONG_CREDENTIALS: u32 = 600;
+const WRONG_ADMIN_TOKENS: u32 = 60;
 const ADDRESSES: usize = 50_000;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -23,8 +25,8 @@ pub(crate) enum Credential {
 impl Credential {
     fn per_minute(self) -> u32 {
         match self {
-            Self::Random => 600,
-            Self::AdminToken => 60,
+            Self::Random => WRONG_CREDENTIALS,
+            Self::AdminToken => WRONG_ADMIN_TOKENS,
         }
     }
 }

@@ -5,6 +5,7 @@
 
 #![allow(missing_docs, clippy::unwrap_used, reason = "this is test code")]
 
+mod browser;
 mod ceremony;
 mod custody;
 mod mail;
@@ -17,6 +18,7 @@ mod tls;
 
 use std::time::Duration;
 
+pub use browser::Browser;
 pub use ceremony::*;
 pub use custody::{BRISK, Estate};
 pub use mail::{Mail, MailServer};
@@ -58,4 +60,16 @@ pub fn assert_says(text: impl std::fmt::Display, part: &str) {
 #[track_caller]
 pub fn failure<T, E: std::fmt::Display>(outcome: Result<T, E>) -> String {
     outcome.err().expect("this should have failed").to_string()
+}
+
+pub fn copy_folder(from: &std::path::Path, to: &std::path::Path) {
+    std::fs::create_dir_all(to).unwrap();
+    for entry in from.read_dir().unwrap().map(Result::unwrap) {
+        let (from, to) = (entry.path(), to.join(entry.file_name()));
+        if from.is_dir() {
+            copy_folder(&from, &to);
+        } else {
+            std::fs::copy(from, to).unwrap();
+        }
+    }
 }

@@ -9,12 +9,13 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use clap::{Arg, ArgMatches, Args, Command, FromArgMatches};
 use kith_server::Config;
-use table::{SETTINGS, Setting};
 use tracing::Level;
 use zeroize::Zeroizing;
 
 use crate::failure::bad_input;
 use crate::{files, terminal};
+
+pub(crate) use table::{SETTINGS, Setting};
 
 pub(crate) struct Resolved {
     pub(crate) server: Config,

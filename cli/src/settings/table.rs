@@ -6,18 +6,18 @@ use super::parse::{Parsed, any, duration, grace, list, network, number, optional
 pub(super) const SECRET: &str = "SECRET";
 pub(super) const SWITCH: &str = "on|off";
 
-pub(super) struct Setting {
-    pub(super) key: &'static str,
-    pub(super) value: &'static str,
+pub(crate) struct Setting {
+    pub(crate) key: &'static str,
+    pub(crate) value: &'static str,
     /// As shown in the help. `Config::new` is what sets it.
-    pub(super) default: &'static str,
-    pub(super) help: &'static str,
+    pub(crate) default: &'static str,
+    pub(crate) help: &'static str,
     pub(super) apply: fn(&mut Resolved, &str) -> Parsed<()>,
 }
 
 macro_rules! settings {
     ($text:ident; $($key:ident: $value:expr, $default:literal, $help:literal, $($field:ident).+ = $parsed:expr;)+) => {
-        pub(super) const SETTINGS: &[Setting] = &[$(Setting {
+        pub(crate) const SETTINGS: &[Setting] = &[$(Setting {
             key: stringify!($key),
             value: $value,
             default: $default,

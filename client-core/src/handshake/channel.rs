@@ -168,8 +168,8 @@ impl Trusted {
         };
         let answer = self.accept(decrypt(&greeter_payload, key)).await?;
         joined.forget(attempt);
-        // We have what we came for, whether or not the greeter hears of it.
-        let _ = ClaimerStep::Acknowledge.send(attempt).await;
+        // The greeter waits for this, but we have what we came for whatever becomes of it.
+        let _ = attempt.deliver(&ClaimerStep::Acknowledge).await;
         Ok(answer)
     }
 

@@ -14,6 +14,8 @@ use crate::{Error, Result};
 
 /// How long a step is sent again while the server is away, so that a restart spoils no ceremony.
 const OUTAGE: Duration = Duration::from_secs(90);
+const FIRST_PAUSE: Duration = Duration::from_millis(16);
+const LONGEST_PAUSE: Duration = Duration::from_secs(1);
 
 /// One end's step, as a command.
 pub(super) trait Step: Sync {
@@ -77,17 +79,28 @@ impl Attempt {
     /// Sends a step until the peer's comes back. A Kith server holds the request meanwhile, so the
     /// pauses only space out those that are answered at once.
     pub(super) async fn exchange<S: Step>(&self, step: &S) -> Result<S::Peer> {
-        let (mut pause, mut last_answer) = (Duration::from_millis(16), Instant::now());
+        let mut pause = FIRST_PAUSE;
         loop {
             let sent = Instant::now();
-            match step.send(self).await {
-                Ok(Some(peer)) => return Ok(peer),
-                Ok(None) => last_answer = Instant::now(),
-                Err(Error::Offline(_)) if last_answer.elapsed() < OUTAGE => {}
-                Err(error) => return Err(error),
+            if let Some(peer) = self.deliver(step).await? {
+                return Ok(peer);
             }
             sleep_until(sent + pause).await;
-            pause = (pause * 2).min(Duration::from_secs(1));
+            pause = (pause * 2).min(LONGEST_PAUSE);
+        }
+    }
+
+    /// Sends a step until the server has it.
+    pub(super) async fn deliver<S: Step>(&self, step: &S) -> Result<Option<S::Peer>> {
+        let (mut pause, started) = (FIRST_PAUSE, Instant::now());
+        loop {
+            match step.send(self).await {
+                Err(Error::Offline(_)) if started.elapsed() < OUTAGE => {
+                    tokio::time::sleep(pause).await
+                }
+                outcome => return outcome,
+            }
+            pause = (pause * 2).min(LONGEST_PAUSE);
         }
     }
 

@@ -82,6 +82,8 @@ pub struct Entry {
     pub routes: &'static [Route],
     pub request: Definition,
     pub reply: Definition,
+    /// Whether some bytes decode as its request or its reply. For fuzzing.
+    pub decodes: fn(&[u8]) -> bool,
 }
 
 /// Every command, by topic.
@@ -140,6 +142,10 @@ macro_rules! commands {
             routes: <$name as $crate::commands::Command>::ROUTES,
             request: <$name as $crate::wire::Record>::DEFINITION,
             reply: <$reply as $crate::wire::Record>::DEFINITION,
+            decodes: |bytes| {
+                <$name as $crate::Wire>::decode(bytes).is_ok()
+                    | <$reply as $crate::Wire>::decode(bytes).is_ok()
+            },
         }),*];
     };
 }

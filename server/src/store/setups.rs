@@ -65,10 +65,10 @@ macro_rules! select {
         concat!(
             "SELECT s.id, s.owner, s.threshold, s.deleted_on, s.health, s.in_policy, r.weight, r.confirmed_on, ",
             user_columns!(),
-            " FROM setups s
-              JOIN shares r ON r.org = s.org AND r.setup = s.id
-              JOIN users u ON u.org = r.org AND u.id = r.recipient
-              WHERE s.org = $1 AND ",
+            // CROSS JOIN keeps SQLite to this order. Left alone, it walks an organization's shares.
+            " FROM setups s CROSS JOIN shares r CROSS JOIN users u
+              WHERE r.org = s.org AND r.setup = s.id AND u.org = r.org AND u.id = r.recipient
+              AND s.org = $1 AND ",
             $condition,
             " ORDER BY s.id"
         )
@@ -224,8 +224,9 @@ impl Db {
                    WHERE s.org = $1 AND s.owner = $2 AND COALESCE(s.deleted_on, s.id) > $3
                    UNION ALL
                    SELECT s.id, s.brief, r.certificate, s.deleted_on, s.deletion
-                   FROM shares r JOIN setups s ON s.org = r.org AND s.id = r.setup
-                   WHERE r.org = $1 AND r.recipient = $2 AND COALESCE(s.deleted_on, s.id) > $3";
+                   FROM shares r CROSS JOIN setups s
+                   WHERE r.org = $1 AND r.recipient = $2 AND s.org = r.org AND s.id = r.setup
+                   AND COALESCE(s.deleted_on, s.id) > $3";
         type Dated = (Option<DateTime>, Option<Vec<u8>>);
         let read = |row: &mut Row| -> Result<[Dated; 3]> {
             let created_on = row.next()?;

@@ -170,3 +170,17 @@ async fn a_setup_replaced_in_mid_ceremony_is_reported_as_that() {
     claimer.expect("The setup has been replaced since you began").await;
     claimer.expect("You have 0 of 2").await;
 }
+
+#[tokio::test]
+async fn a_greeting_ends_on_both_sides_though_every_step_is_lost_once() {
+    use kith_protocol::commands::{ClaimerSendStep, GreeterSendStep};
+    let (site, mut seen) = (Site::start().await, std::collections::HashSet::new());
+    let proxy = Proxy::start(&site.url, move |exchange| {
+        let is_step = exchange.is::<ClaimerSendStep>() || exchange.is::<GreeterSendStep>();
+        exchange.lost =
+            is_step && seen.insert((exchange.request.clone(), exchange.reply.is_some()));
+    })
+    .await;
+    let [alice, bob, carol, _] = Team::start(&proxy.url, &site.time).await.protected_cast().await;
+    recover(&alice, &[&bob, &carol]).await.unwrap();
+}

@@ -96,7 +96,7 @@ impl Init {
         say("The master key is in shards, and on no disk.");
         if break_glass {
             say(format!(
-                "Any {threshold} of the {shards} open the server. Give each to its operator, then remove {} from this machine.",
+                "Any {threshold} of the {shards} open the server. Give each to its operator, then remove the folder {} from this machine.",
                 quoted(outlet.folder())
             ));
         } else {

@@ -29,6 +29,12 @@ pub(super) struct Frame {
     pub(super) error: Option<String>,
 }
 
+impl Frame {
+    pub(super) fn is_in(&self, section: &str) -> bool {
+        self.section == Some(section)
+    }
+}
+
 pub(super) type Page = Result<Response, Trouble>;
 
 pub(super) fn render(status: StatusCode, page: &impl Template) -> Response {

@@ -119,8 +119,9 @@ async fn of_secrets() {
         replace,
     };
     zoe.expect("secret_over_limit", put(0, 20_000, false)).await;
-    futures_util::future::join_all((0..256).map(|number| zoe.expect("ok", put(number, 1, false))))
-        .await;
+    for number in 0..256 {
+        zoe.expect("ok", put(number, 1, false)).await;
+    }
     zoe.expect("secret_over_limit", put(256, 1, false)).await;
     zoe.expect("secret_exists", put(0, 1, false)).await;
     zoe.expect("ok", put(0, 2, true)).await;
