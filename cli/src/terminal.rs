@@ -122,6 +122,13 @@ pub(crate) async fn confirm(question: &str, yes: bool) -> Result<()> {
     }
 }
 
+/// Asks at the terminal even if standard input is a pipe. With no terminal at all, it agrees.
+pub(crate) fn confirm_at_terminal(question: &str) -> Result<()> {
+    let agreed = !io::stderr().is_terminal()
+        || dialoguer::Confirm::new().with_prompt(question).default(false).interact()?;
+    if agreed { Ok(()) } else { Err(Kind::Failed.saying("Nothing was changed.")) }
+}
+
 /// Asks for a secret without showing it. A new one is typed twice.
 pub(crate) fn hidden(prompt: &str, twice: bool) -> Result<Zeroizing<String>> {
     let mut dialogue = dialoguer::Password::new().with_prompt(prompt).report(false);

@@ -6,7 +6,7 @@ use kith_protocol::data::Side;
 use kith_protocol::sas::{self, SasCode};
 use kith_protocol::{Bytes, Payload};
 
-use super::conduit::{Attempt, Joined, Step, wrong_step};
+use super::conduit::{Attempt, Joined, wrong_step};
 use crate::{Error, Result};
 
 /// How often a meeting starts over by itself when the peer does. Somebody in the middle could use

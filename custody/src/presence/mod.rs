@@ -93,7 +93,8 @@ impl Presence {
 
     /// What the database says now.
     pub fn learn(&mut self, keepers: &Keepers, retired: &[GenerationId], held: bool) {
-        if keepers.generation.id() != self.keepers.generation.id() {
+        // All of it is compared: a record that was forged earlier may have borne the same id.
+        if *keepers != self.keepers {
             let old = std::mem::replace(&mut self.keepers, keepers.clone()).generation.id();
             let watch = |member: &Member| {
                 (

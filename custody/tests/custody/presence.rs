@@ -371,3 +371,15 @@ fn the_minority_side_seals_after_the_grace_period_and_not_before() {
     }
     assert_eq!(count(world.nodes[0].presence.present(world.now)), count(2));
 }
+
+#[test]
+fn a_forged_record_is_forgotten_even_if_it_bore_the_real_id() {
+    let mut world = World::new();
+    let mut forged = world.keepers().clone();
+    for id in [GenerationId([9; 16]), forged.generation.id()] {
+        (forged.generation.dealing.id, forged.generation.dealing.threshold) = (id, count(1));
+        world.nodes[0].presence.learn(&forged, &[], false);
+    }
+    world.settle();
+    assert!(world.shelves.iter().flatten().all(|shard| shard.dealing.threshold == count(3)));
+}

@@ -45,7 +45,7 @@ impl fmt::Display for Actor<'_> {
 }
 
 /// An entry before it has its place.
-#[derive(Clone)]
+#[derive(Debug, Clone)]
 pub(crate) struct Act {
     actor: String,
     action: &'static str,

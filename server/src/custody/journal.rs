@@ -20,6 +20,8 @@ impl Journal {
         let mut waiting = self.waiting.lock();
         if waiting.len() < CAPACITY {
             waiting.push(act);
+        } else {
+            tracing::error!("the audit log loses an entry: {act:?}");
         }
     }
 }

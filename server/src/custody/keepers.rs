@@ -6,7 +6,7 @@ use std::time::Duration;
 use futures_util::future::join_all;
 use kith_custody::keeper::{Answer, Identity, Link, Request};
 use kith_custody::presence::{Intervals, Order, Presence};
-use kith_custody::registry::Member;
+use kith_custody::registry::{Keepers, Member};
 use kith_custody::{Dealing, GenerationId, Shard, Tally};
 use kith_protocol::Count;
 use parking_lot::Mutex;
@@ -263,11 +263,15 @@ async fn refill(
     // Another node may have refreshed, and a generation that is destroyed must not come back.
     sync(&app).await?;
     let shard = {
-        let node = app.custodian.node.lock();
-        if node.registry()?.keepers_generation() != Some(dealing.id) {
+        let (key, registry) = app.custodian.node.lock().vouched(&app)?;
+        let is_owed = |keepers: Keepers| {
+            keepers.generation.dealing == dealing
+                && keepers.index_of(&contact.member.id) == Some(index)
+        };
+        if !registry.keepers.is_some_and(is_owed) {
             return Ok(());
         }
-        dealing.shard(&*app.store.vault.master()?, index)
+        dealing.shard(&key, index)
     };
     let answer = contact.store(&shard).await?;
     tracing::info!("refilled keeper {}", contact.member.id);

@@ -97,6 +97,13 @@ impl Node {
         self.row.held || self.unrecorded_seal
     }
 
+    /// The key, and the registry that it vouches for. No shard is dealt on the word of any other.
+    pub(super) fn vouched(&self, app: &App) -> Result<(Arc<MasterKey>, Registry)> {
+        let key = app.store.vault.master()?;
+        registry_in(&self.row, Some(&key)).map(|registry| (key, registry))
+    }
+
+    /// What the database says, which nothing vouches for while the server is sealed.
     pub(super) fn registry(&self) -> Result<&Registry> {
         self.registry.as_ref().ok_or_else(no_shards)
     }

@@ -142,6 +142,8 @@ pub(crate) async fn confirm(app: &App, from: IpAddr, text: &str) -> Result<Value
     };
     change_under(app, new_key, async |tx, registry, _| {
         let old = registry.operators.as_ref().map(|old| old.dealing.threshold);
+        // Once more, since this registry is authenticated and cannot change under the lock.
+        ensure(*registry.recognize_pending(&shown.shard)? == shown.generation, record::ALTERED)?;
         registry.hand_over(id)?;
         if let Some(dealt) = &dealt {
             dealt.commit(tx, registry).await?;

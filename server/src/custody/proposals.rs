@@ -196,8 +196,7 @@ pub(crate) struct Applied {
 
 pub(crate) async fn apply(app: &App, by: Actor<'_>, ticket: &Token) -> Result<Applied> {
     sync(app).await?;
-    let mut known = app.custodian.node.lock().registry()?.clone();
-    let key = app.store.vault.master()?;
+    let (key, mut known) = app.custodian.node.lock().vouched(app)?;
     // It is used up only by the transaction that carries it out, so a failure can be tried again.
     let proposal = known.take_approved(ticket.digest(), app.now())?;
     let use_up = |registry: &mut Registry, now| -> Result<()> {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use futures_util::future::{join_all, try_join_all};
 use kith_custody::keeper::{Identity, Request};
+use kith_custody::presence::Holding;
 use kith_custody::registry::{Keepers, Member, Registry};
 use kith_custody::{Dealing, Generation, GenerationId, MasterKey, Scheme, Shard};
 use kith_protocol::Count;
@@ -116,10 +117,18 @@ pub(super) async fn stage(
     key: &MasterKey,
     target: Option<(Vec<Member>, Count)>,
 ) -> Result<Staged> {
-    let (old, adopted, excused, scheme) = {
+    let (old, adopted, (excused, liars), scheme) = {
         let mut node = app.custodian.node.lock();
         let now = node.elapsed(app);
-        let (registry, presence) = (node.registry()?, node.presence.as_ref());
+        let (registry, presence) = (node.vouched(app)?.1, node.presence.as_ref());
+        let wrong = presence
+            .into_iter()
+            .flat_map(|presence| presence.standings(now))
+            .filter(|(.., holding)| *holding == Holding::Wrong);
+        let doubtful = (
+            presence.map(|presence| presence.missing(now)).unwrap_or_default(),
+            wrong.map(|(member, ..)| member.id.clone()).collect::<Vec<_>>(),
+        );
         let scheme = registry
             .keepers
             .as_ref()
@@ -129,7 +138,7 @@ pub(super) async fn stage(
         (
             registry.keepers.clone(),
             presence.and_then(|presence| presence.adopted()),
-            presence.map(|presence| presence.missing(now)).unwrap_or_default(),
+            doubtful,
             scheme,
         )
     };
@@ -155,7 +164,7 @@ pub(super) async fn stage(
             None => Ok(()),
         }
     }).await?;
-    match hand_out(app, &members, &shards, &excused).await {
+    match hand_out(app, &members, &shards, (&excused, &liars)).await {
         Ok(updated) => Ok(Staged {
             id,
             keepers: generation.map(|generation| Keepers { generation, members }),
@@ -180,11 +189,12 @@ pub(super) async fn stage(
 }
 
 /// Every keeper must take its shard, but for those known to be missing, who are refilled later.
+/// One that has lied does not count towards the quorum, whatever it says.
 async fn hand_out(
     app: &App,
     members: &[Member],
     shards: &[Shard],
-    excused: &[String],
+    (excused, liars): (&[String], &[String]),
 ) -> Result<Vec<String>> {
     let store = async |(member, shard)| {
         Contact::new(&app.config, app.custodian.identity.as_ref(), member).store(shard).await
@@ -200,11 +210,11 @@ async fn hand_out(
         updated.push(member.id.clone());
     }
     let needed = shards.first().map_or(0, |shard| shard.dealing.threshold.get().into());
+    let sound = updated.iter().filter(|id| !liars.contains(id)).count();
     let short = format!(
-        "Only {} of the {needed} keepers needed took a shard. The old shards stay in use.",
-        updated.len()
+        "Only {sound} of the {needed} keepers needed took a shard. The old shards stay in use."
     );
-    ensure(updated.len() >= needed, refused(short)).map(|()| updated)
+    ensure(sound >= needed, refused(short)).map(|()| updated)
 }
 
 /// The first phase of a rekey, where there are keepers.
@@ -216,8 +226,16 @@ pub(super) async fn for_new_key(app: &App, key: &MasterKey) -> Result<Option<Sta
 }
 
 pub(crate) async fn refresh(app: &App, by: Actor<'_>, reason: &str) -> Result<Value> {
-    let staged = stage(app, by, reason, &*app.store.vault.master()?, None).await?;
-    change(app, async |tx, registry, _| staged.commit(tx, registry).await).await?;
+    let key = app.store.vault.master()?;
+    let staged = stage(app, by, reason, &key, None).await?;
+    change(app, async |tx, registry, current| {
+        ensure(
+            current.check_value() == key.check_value(),
+            refused("The master key has just been replaced, and the keepers' shards with it."),
+        )?;
+        staged.commit(tx, registry).await
+    })
+    .await?;
     tracing::info!("refreshed the keepers' shards: {reason}");
     Ok(json!({ "generation": staged.id.to_string(), "updated": staged.updated }))
 }

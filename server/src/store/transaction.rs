@@ -103,7 +103,17 @@ impl Store {
         let writes = db.writes;
         let mut org = db.lock_organization(org).await?;
         // No write of any kind is acknowledged by a node whose master key has been replaced.
-        let key = self.vault.key_of(&org)?;
+        let key = match self.vault.key_of(&org) {
+            Ok(key) => key,
+            // On SQLite the transaction may be shared with that very rekey, which must not be lost.
+            Err(fault) => {
+                return self
+                    .commit(open, Effects::default())
+                    .await
+                    .and(Err(fault))
+                    .map_err(Into::into);
+            }
+        };
         let now = self.clock.now();
         org.advance(now);
         let mut tx = Tx { db, org, now, key, store: self, signals: Vec::new() };

@@ -72,9 +72,10 @@ async fn send_approvals(
 
 pub(super) async fn approve(id: &str, given: &Given) -> Result<()> {
     let proposal: Proposal = given.nodes.get(given.nodes.first(), &route(id.trim())?, None).await?;
-    say(printable(&proposal.description));
-    terminal::confirm("Approve this?", !terminal::is_interactive()).await?;
-    send_approvals(&given.nodes, proposal, &given.read()?).await.map(drop)
+    let shards = given.read()?;
+    note(printable(&proposal.description));
+    terminal::confirm_at_terminal("Approve this?")?;
+    send_approvals(&given.nodes, proposal, &shards).await.map(drop)
 }
 
 impl Conductor {
@@ -201,7 +202,9 @@ impl Keepers {
                 printable(&id)
             ));
         }
-        say("The keepers have changed, and their shards are new.");
+        say(
+            "The keepers have changed, and their shards are new. Earlier backups know only the old keepers, so take a new one: kith backup",
+        );
         Ok(())
     }
 }

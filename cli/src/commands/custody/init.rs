@@ -79,11 +79,11 @@ impl Init {
         let (old_key, old_key_file) = (init.old_key(), outlet.folder().join("old-master.key"));
         let copies = outlet.put_out(init.shards())?;
         let before_the_commit = async {
-            if let Some(key) = &old_key {
-                files::write_private(&old_key_file, key.as_bytes())?;
-            }
             init.seed_keepers().await?;
-            anyhow::Ok(())
+            // Last, so that a failure leaves no copy of a key that is still in use.
+            old_key
+                .as_ref()
+                .map_or(Ok(()), |key| files::write_private(&old_key_file, key.as_bytes()))
         };
         before_the_commit.await.inspect_err(|_| {
             note("Nothing was changed, and the files above open nothing. Delete them.")

@@ -104,7 +104,7 @@ impl Custody {
             Self::Seal(server) => {
                 server.nodes.on_each(async |node| {
                     server.post::<Value>(node, "seal", &json!({})).await?;
-                    say(format!("{node} is sealed, and so is every node on its database. Only `kith custody unseal` lifts that."));
+                    say(format!("{node} is sealed, and so is every node that can reach its database. Only `kith custody unseal` lifts that."));
                     Ok(())
                 }).await
             }

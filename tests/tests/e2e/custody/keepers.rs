@@ -143,17 +143,8 @@ async fn keepers_never_lift_a_seal() {
 #[tokio::test]
 async fn a_lying_keeper_delays_nothing_is_named_and_causes_a_refresh() {
     let (mut estate, mut node) = five("").await;
-    let (dealing, mut shelf) = (held_by(&estate, 0).await.remove(0), Shelf::default());
-    shelf.store(&dealing.shard(&MasterKey::generate(), count(1)));
     node.stop().await;
-    estate.keepers[0].process.kill().await;
-    let listener = tokio::net::TcpListener::bind(estate.keepers[0].address).await.unwrap();
-    tokio::spawn(keeper::serve(
-        listener,
-        Identity::of_keeper(&estate.place.root().join("certs/keeper-1")).unwrap(),
-        shelf,
-        clock(),
-    ));
+    let dealing = make_a_liar(&mut estate).await;
     node.restart().await;
     node.process
         .expect("keeper spiffe://kith.local/kith/keeper/1 gave a shard that was never dealt")
@@ -195,4 +186,29 @@ async fn a_crash_between_the_phases_of_a_refresh_leaves_a_generation_that_opens(
     eventually("the others to go", async || held_by(&estate, 0).await.len() == 1).await;
     node.restart().await;
     node.until("state", "available").await;
+}
+
+/// Puts a keeper with a wrong shard in the place of the first.
+async fn make_a_liar(estate: &mut Estate) -> Dealing {
+    let (dealing, mut shelf) = (held_by(estate, 0).await.remove(0), Shelf::default());
+    shelf.store(&dealing.shard(&MasterKey::generate(), count(1)));
+    estate.keepers[0].process.kill().await;
+    let listener = tokio::net::TcpListener::bind(estate.keepers[0].address).await.unwrap();
+    tokio::spawn(keeper::serve(
+        listener,
+        Identity::of_keeper(&estate.place.root().join("certs/keeper-1")).unwrap(),
+        shelf,
+        clock(),
+    ));
+    dealing
+}
+
+#[tokio::test]
+async fn a_liar_does_not_count_towards_a_refresh() {
+    let (mut estate, node) = five("").await;
+    estate.keepers.truncate(3);
+    node.until("keepers_present", 3).await;
+    make_a_liar(&mut estate).await;
+    eventually("the lie", async || estate.run(&node, "verify").await.all.contains("wrong")).await;
+    estate.run(&node, "refresh").await.exits(1).says("Only 2 of the 3");
 }

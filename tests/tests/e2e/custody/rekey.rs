@@ -151,3 +151,26 @@ async fn every_node_is_unsealed_sealed_and_rekeyed() {
     estate.run(&first, "seal").await.ok();
     second.until("state", "sealed").await;
 }
+
+#[tokio::test]
+async fn a_busy_server_rekeys_and_every_acknowledged_write_opens_afterwards() {
+    let (estate, node) = open_estate().await;
+    let (admin, busy) = (node.team().await.admin, std::cell::Cell::new(true));
+    let write = async |name: u8| {
+        let mut acknowledged = 0u32;
+        while busy.get() {
+            let value = kith_protocol::data::SecretValue::new(&(acknowledged + 1).to_be_bytes());
+            acknowledged +=
+                u32::from(admin.put_secret(&name.to_string(), value, true).await.is_ok());
+        }
+        assert_eq!(
+            admin.secret(&name.to_string()).await.unwrap().value.expose(),
+            acknowledged.to_be_bytes()
+        );
+    };
+    let rekey = async {
+        estate.run(&node, &format!("rekey --out new {OLD}")).await.ok();
+        busy.set(false);
+    };
+    tokio::join!(futures_util::future::join_all((0..8).map(write)), rekey);
+}
