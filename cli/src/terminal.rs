@@ -110,7 +110,7 @@ pub(crate) async fn insist(question: &str, otherwise: &str) -> Result<String> {
 
 pub(crate) async fn agrees(question: &str) -> Result<bool> {
     let answer = ask(&format!("{question} [y/N]"), "Add --yes to go on without asking.").await?;
-    Ok(["y", "yes"].contains(&answer.to_lowercase().as_str()))
+    Ok(is_yes(&answer))
 }
 
 /// Fails unless the person agrees, or has said `--yes`.
@@ -124,9 +124,19 @@ pub(crate) async fn confirm(question: &str, yes: bool) -> Result<()> {
 
 /// Asks at the terminal even if standard input is a pipe. With no terminal at all, it agrees.
 pub(crate) fn confirm_at_terminal(question: &str) -> Result<()> {
-    let agreed = !io::stderr().is_terminal()
-        || dialoguer::Confirm::new().with_prompt(question).default(false).interact()?;
-    if agreed { Ok(()) } else { Err(Kind::Failed.saying("Nothing was changed.")) }
+    let mut answer = String::from("yes");
+    if io::stderr().is_terminal() {
+        answer.clear();
+        write!(anstream::stderr(), "{} [y/N] ", bold(question))?;
+        io::BufReader::new(std::fs::File::open("/dev/tty")?)
+            .take(MAX_LINE)
+            .read_line(&mut answer)?;
+    }
+    if is_yes(&answer) { Ok(()) } else { Err(Kind::Failed.saying("Nothing was changed.")) }
+}
+
+fn is_yes(answer: &str) -> bool {
+    ["y", "yes"].contains(&answer.trim().to_lowercase().as_str())
 }
 
 /// Asks for a secret without showing it. A new one is typed twice.

@@ -229,6 +229,17 @@ async fn heartbeat(app: Arc<App>, contact: Arc<Contact>, generation: GenerationI
     }
 }
 
+/// Asks every keeper now, so that a new one does not look unreachable until the next heartbeat.
+pub(super) async fn call_the_roll(app: &App) {
+    let Some(app) = app.shared() else { return };
+    join_all(
+        roll(&app)
+            .into_iter()
+            .map(|(contact, generation)| heartbeat(app.clone(), contact, generation)),
+    )
+    .await;
+}
+
 async fn fetch(app: &App, contact: &Contact, generation: GenerationId) {
     let (id, Ok(answer)) = (&contact.member.id, contact.call(generation, Request::Fetch).await)
     else {

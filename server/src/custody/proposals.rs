@@ -252,6 +252,7 @@ pub(crate) async fn apply(app: &App, by: Actor<'_>, ticket: &Token) -> Result<Ap
                 let detail = json!({ "of": "keepers", "old_k": old_k, "new_k": new_k, "approved_by": proposal.approvals });
                 tx.record(by.did(action, detail)).await.map(|()| old)
             }).await?;
+            super::keepers::call_the_roll(app).await;
             let mut applied = Applied::default();
             let Some(old) = old else { return Ok(applied) };
             for leaving in

@@ -30,7 +30,7 @@ pub(super) async fn offer(args: &super::Claim, device: LocalDevice) -> Result<()
     if !lost.is_empty()
         && wanted(
             args.lock_lost,
-            &format!("Lock {}?", device::names(&lost)),
+            &format!("Lock your old devices out: {}?", device::names(&lost)),
             "kith device lock --others",
         )
         .await?

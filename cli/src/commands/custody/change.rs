@@ -99,7 +99,7 @@ impl Conductor {
                 return Err(Kind::Failed.saying(format!("This takes {} people's shards. Name more files, or add --wait. Nothing was changed.", proposal.needed)));
             }
             note(format!(
-                "Waiting for approvals. Each operator runs: kith custody approve {} --server {node}",
+                "Waiting for approvals; if you stop this, the proposal is void. Each operator runs: kith custody approve {} --server {node}",
                 proposal.id
             ));
         }

@@ -93,7 +93,13 @@ impl Init {
         }
         init.commit(copies).await?;
 
-        say("The master key is in shards, and on no disk.");
+        say("The master key is now split, and the server keeps no copy of it.");
+        if old_key.is_some() {
+            say(format!(
+                "The data is under new keys. Put {} with your backups: it alone opens earlier backups. Take a new one.",
+                quoted(&old_key_file)
+            ));
+        }
         if break_glass {
             say(format!(
                 "Any {threshold} of the {shards} open the server. Give each to its operator, then remove the folder {} from this machine.",
@@ -104,12 +110,6 @@ impl Init {
                 "There are no operators' shards. If too many keepers stop at once, the key and every backup are lost for good.",
             );
             say("Give each token to a different person. Any two approve a change, or lift a seal.");
-        }
-        if old_key.is_some() {
-            say(format!(
-                "The data is under new keys. The old key file is now {}: it alone opens earlier backups. Take a new one.",
-                quoted(&old_key_file)
-            ));
         }
         note(if has_keepers {
             "Next: kith serve, with the same --identity"

@@ -191,7 +191,7 @@ async fn a_registry_written_by_whoever_holds_the_database_is_not_obeyed() {
 
 #[tokio::test]
 async fn init_killed_after_any_step_leaves_one_thing_that_opens() {
-    for step in ["shard-1", "shard-2", "The keepers hold", "is in shards"] {
+    for step in ["shard-1", "shard-2", "The keepers hold", "is now split"] {
         let estate = Estate::with_keepers(2).await;
         let mut node = estate.serve("").await;
         let [alice, bob, carol, _] = node.team().await.protected_cast().await;
