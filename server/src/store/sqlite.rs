@@ -41,6 +41,8 @@ impl Pool {
     fn open(&self) -> Result<Connection> {
         let connection = Connection::open_with_flags(&self.path, self.flags)?;
         connection.set_prepared_statement_cache_capacity(128);
+        // Otherwise a query that may use a partial index is planned again for each set of parameters.
+        connection.set_db_config(rusqlite::config::DbConfig::SQLITE_DBCONFIG_ENABLE_QPSG, true)?;
         if self.flags.contains(OpenFlags::SQLITE_OPEN_READ_WRITE) {
             connection.execute_batch(
                 "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;
