@@ -62,7 +62,7 @@ rules! { text;
 #[derive(Args)]
 #[command(arg_required_else_help = true)]
 pub(crate) struct Set {
-    /// A TOML file with the whole policy: these flags as keys, and a [templates] table of shapes
+    /// A TOML file with the whole policy: these flags as keys, and a `templates` table of shapes
     file: Option<PathBuf>,
     #[command(flatten)]
     rules: Rules,
