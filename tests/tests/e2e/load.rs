@@ -1,6 +1,6 @@
 //! What keeps a large or busy server bounded, and its caches true.
 
-use kith_protocol::commands::{InviteInfo, InviteList, Ping, api4};
+use kith_protocol::commands::{Event, InviteInfo, InviteList, Ping, api4};
 use kith_protocol::data::Profile;
 use kith_tests::*;
 
@@ -30,6 +30,25 @@ async fn a_list_of_several_pages_arrives_whole_in_both_versions() {
     assert!(
         matches!(reply, api4::CertificateGetReply::Ok { common_certificates, .. } if common_certificates.len() == 1025)
     );
+}
+
+#[tokio::test]
+async fn the_widest_setup_is_stored_whole_and_announced_to_all() {
+    let site = Site::start().await;
+    let team = site.team().await;
+    let mut recipients = Vec::new();
+    for number in 0..255 {
+        recipients.push(team.add(&format!("User{number}")).await);
+    }
+    let ids: Vec<_> = recipients.iter().map(|recipient| recipient.id).collect();
+    let streams = [recipients[0].raw.events().await, recipients[254].raw.events().await];
+    let (owner, timestamp) = (&team.admin, team.now());
+    owner.raw.expect("ok", owner.blank_setup(&ids, 255, timestamp)).await;
+    assert_eq!(site.place.sql("SELECT COUNT(DISTINCT recipient) FROM shares").await, [255]);
+    for mut stream in streams {
+        let events = stream.drain(&owner.raw).await;
+        assert!(events.contains(&Event::RecoveryCertificate { timestamp }));
+    }
 }
 
 #[tokio::test]
