@@ -36,7 +36,9 @@ pub fn kith(home: &Path) -> Command {
         .take(2)
         .map(|folder| folder.join("kith"))
         .find(|path| path.is_file());
-    let mut command = Command::new(binary.expect("build `kith` too: test with --workspace"));
+    let mut command = Command::new(binary.expect(
+        "`kith` is not built: run `cargo build` first, or test with --workspace and no --test",
+    ));
     command
         .env_clear()
         .env("HOME", home)

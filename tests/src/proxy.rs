@@ -105,8 +105,11 @@ async fn pass(
     if parts.uri.path().ends_with("/events") {
         return axum::http::Response::from(response).map(Body::new);
     }
+    // The reply is gathered, and so framed anew.
     headers.remove("content-length");
-    exchange.reply = Some(response.bytes().await.unwrap_or_default().to_vec());
+    headers.remove("transfer-encoding");
+    let Ok(reply) = response.bytes().await else { return StatusCode::BAD_GATEWAY.into_response() };
+    exchange.reply = Some(reply.to_vec());
     hook.lock()(&mut exchange);
     if exchange.lost {
         StatusCode::BAD_GATEWAY.into_response()

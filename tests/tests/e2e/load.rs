@@ -21,6 +21,8 @@ async fn a_list_of_several_pages_arrives_whole_in_both_versions() {
     }
     let outsider = team.add_as("Olga", Profile::Outsider).await;
     assert_eq!(team.admin.sync().await.unwrap().users().len(), 512);
+    let proxy = Proxy::start(&site.url, |_| {}).await;
+    assert_eq!(team.admin.through(&proxy.url).sync().await.unwrap().users().len(), 512);
     assert!(outsider.sync().await.unwrap().users().iter().all(|user| user.handle.is_none()));
     let reply = team
         .admin
