@@ -1,8 +1,7 @@
 //! What a person is told whenever they connect, whatever they came to do.
 
-use anyhow::Result;
-use kith_client_core::{Ledger, SetupStanding, Standing};
-use kith_protocol::DateTime;
+use kith_client_core::{Attention, Options};
+
 use kith_protocol::commands::{Request, RequestKind, Timing};
 use kith_protocol::data::Health;
 
@@ -12,24 +11,9 @@ pub(crate) fn health_in_words(health: Health) -> String {
     health.as_str().replace('_', " ")
 }
 
-/// Who has left, and which rule is broken.
-pub(crate) fn trouble(standing: &SetupStanding, ledger: &Ledger) -> Result<String> {
-    let mut sentences = Vec::new();
-    for &id in &standing.absent {
-        let user = ledger.user(id)?;
-        sentences.push(format!(
-            "{} is {}.",
-            user.address(),
-            if user.revoked_on.is_some() { "revoked" } else { "frozen" }
-        ));
-    }
-    sentences.sort();
-    sentences.extend(standing.breach.iter().map(|breach| breach.reason.clone()));
-    Ok(sentences.join(" "))
-}
-
 /// What holds a recovery back, if anything does.
-pub(crate) fn delay(timing: &Timing, now: DateTime) -> Option<String> {
+pub(crate) fn delay(timing: &Timing) -> Option<String> {
+    let now = Options::default().now();
     match timing.ready_on {
         None => Some("The account is frozen, so the recovery waits until that is lifted.".into()),
         Some(ready_on) if now < ready_on => Some(format!("The waiting period ends at {ready_on}.")),
@@ -37,7 +21,7 @@ pub(crate) fn delay(timing: &Timing, now: DateTime) -> Option<String> {
     }
 }
 
-pub(crate) fn wish(request: &Request) -> String {
+pub(crate) fn request_in_words(request: &Request) -> String {
     let period = kith_protocol::span_in_words(std::time::Duration::from_secs(
         request.waiting_period_seconds,
     ));
@@ -47,34 +31,27 @@ pub(crate) fn wish(request: &Request) -> String {
     }
 }
 
-pub(crate) fn warn_of(standing: &Standing, ledger: &Ledger) -> Result<()> {
-    let (me, now) = (ledger.me()?.id, kith_client_core::Options::default().now());
-    if let Some(own) = standing.own.as_ref().filter(|own| own.health != Health::Healthy) {
-        let (health, trouble) = (health_in_words(own.health), trouble(own, ledger)?);
-        warn(format!(
-            "Your recovery setup is {health}. {trouble} Mend it with `kith recovery setup --replace`."
-        ));
+pub(crate) fn show(attention: &Attention) {
+    match attention {
+        Attention::OwnRecovery { by, timing, .. } => warn(format!(
+            "{} has started a recovery of your account. {} If you did not ask for it, run `kith \
+             recovery veto`.",
+            by.address(),
+            delay(timing).unwrap_or("It can go ahead now.".into())
+        )),
+        Attention::OwnRequest(request) => warn(format!(
+            "One of your devices has asked to {}. If that was not you, run `kith recovery reject`.",
+            request_in_words(request)
+        )),
+        Attention::SetupAtRisk { health, reason, .. } => warn(format!(
+            "Your recovery setup is {}. {reason} Mend it with `kith recovery setup --replace`.",
+            health_in_words(*health)
+        )),
+        Attention::RequestToDecide { owner, request, .. } => note(format!(
+            "{} asks to {}. See `kith recovery requests`.",
+            owner.address(),
+            request_in_words(request)
+        )),
+        _ => {}
     }
-    for recovery in standing.recoveries.iter().filter(|recovery| recovery.owner == me) {
-        let outlook = delay(&recovery.timing, now).unwrap_or("It can go ahead now.".into());
-        let by = ledger.user(recovery.created_by)?.address();
-        warn(format!(
-            "{by} has started a recovery of your account. {outlook} If you did not ask for it, run `kith recovery veto`."
-        ));
-    }
-    for request in &standing.requests {
-        if request.owner == me {
-            warn(format!(
-                "One of your devices has asked to {}. If that was not you, run `kith recovery reject`.",
-                wish(request)
-            ));
-        } else if request.allowed_on.is_none_or(|from| now < from) {
-            note(format!(
-                "{} asks to {}. See `kith recovery requests`.",
-                ledger.user(request.owner)?.address(),
-                wish(request)
-            ));
-        }
-    }
-    Ok(())
 }

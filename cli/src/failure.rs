@@ -3,7 +3,7 @@
 use std::fmt;
 use std::process::ExitCode;
 
-use kith_client_core::Error;
+use kith_client_core::{Error, ErrorKind};
 
 use crate::terminal;
 
@@ -56,7 +56,9 @@ impl Kind {
             Some(Error::Offline(_)) => Self::Away,
             Some(Error::Pending(_)) => Self::Pending,
             Some(Error::WrongPassword | Error::Denied(_)) => Self::Denied,
-            Some(Error::CodesDiffer | Error::PeerLeft | Error::Superseded) => Self::Greeting,
+            Some(
+                Error::CodesDiffer | Error::PeerLeft | Error::Superseded | Error::TooManyAttempts,
+            ) => Self::Greeting,
             Some(Error::Untrusted(_) | Error::HistoryLost(_)) => Self::Untrusted,
             None if error.is::<kith_protocol::Error>() => Self::BadInput,
             _ => Self::Failed,
@@ -70,19 +72,16 @@ pub(crate) fn bad_input(message: impl fmt::Display) -> anyhow::Error {
 
 /// The command that mends it, which the library cannot know.
 fn hint(error: &Error) -> Option<&'static str> {
-    Some(match error {
-        Error::HistoryLost(_) => "If its operator confirms a restore, run `kith device resync`.",
-        Error::HistoryUnreadable => "Run `kith device resync` to fetch them again.",
-        Error::Refused { status, .. } => match status.as_str() {
-            "shamir_recovery_already_exists" => "Add --replace, or run `kith recovery delete`.",
-            "secret_exists" => "Add --replace to overwrite it.",
-            "secret_not_found" => "`kith secret list` shows those you have.",
-            "policy_templates" => "Use --template NAME; `kith policy show` describes them.",
-            rule if rule.starts_with("policy_") => "See `kith policy show`.",
-            "invitation_not_found" => "`kith invite list` shows the invitations you can greet.",
-            "claimer_email_already_enrolled" => "That is `kith invite recovery EMAIL`.",
-            _ => return None,
-        },
+    Some(match error.kind() {
+        ErrorKind::HistoryLost => "If its operator confirms a restore, run `kith device resync`.",
+        ErrorKind::HistoryUnreadable => "Run `kith device resync` to fetch them again.",
+        ErrorKind::SetupExists => "Add --replace, or run `kith recovery delete`.",
+        ErrorKind::SecretExists => "Add --replace to overwrite it.",
+        ErrorKind::SecretNotFound => "`kith secret list` shows those you have.",
+        ErrorKind::TemplateRequired => "Use --template NAME; `kith policy show` describes them.",
+        ErrorKind::PolicyBreach => "See `kith policy show`.",
+        ErrorKind::InvitationNotFound => "`kith invite list` shows the invitations you can greet.",
+        ErrorKind::AlreadyEnrolled => "That is `kith invite recovery EMAIL`.",
         _ => return None,
     })
 }

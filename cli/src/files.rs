@@ -5,6 +5,7 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
+use kith_client_core::{Existing, make_private_folder, write_private_file};
 use kith_protocol::{printable, saved_text};
 use zeroize::Zeroizing;
 
@@ -36,26 +37,16 @@ pub(crate) fn text(path: &Path) -> Result<Zeroizing<String>> {
 
 /// Writes a new 0600 file, whole or not at all, and flushes it to disk. It never replaces one.
 pub(crate) fn write_private(path: &Path, content: &[u8]) -> Result<()> {
-    let folder =
-        path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    let write = || {
-        let mut draft = tempfile::NamedTempFile::new_in(folder)?;
-        io::Write::write_all(&mut draft, content)?;
-        draft.as_file().sync_all()?;
-        draft.persist_noclobber(path)?;
-        File::open(folder)?.sync_all()
-    };
-    write()
-        .map_err(|error: io::Error| wrong(path, format!("{}. Choose another place", error.kind())))
+    write_private_file(path, content, Existing::Refuse).map_err(|error| unwritable(path, &error))
 }
 
 /// Makes a folder that only its owner can open, unless it exists.
 pub(crate) fn private_folder(path: &Path) -> Result<()> {
-    let mut builder = std::fs::DirBuilder::new();
-    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700)
-        .recursive(true)
-        .create(path)
-        .map_err(|error| wrong(path, format!("{}. Choose another place", error.kind())))
+    make_private_folder(path).map_err(|error| unwritable(path, &error))
+}
+
+fn unwritable(path: &Path, error: &io::Error) -> anyhow::Error {
+    wrong(path, format!("{}. Choose another place", error.kind()))
 }
 
 pub(crate) fn wrong(path: &Path, why: impl std::fmt::Display) -> anyhow::Error {

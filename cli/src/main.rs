@@ -2,6 +2,7 @@
 
 mod alerts;
 mod commands;
+mod dialogue;
 mod failure;
 mod files;
 mod listing;

@@ -39,7 +39,8 @@ fn leaves(command: &Command, path: &str) -> Vec<(String, Command)> {
 #[test]
 fn the_references_are_generated() {
     let mut page = String::from(
-        "# Commands\n\nGenerated from the help. `--help` explains every flag, and `kith man` writes the man pages.\n\n| command | what it does | its own flags |\n|---|---|---|\n",
+        "# Commands\n\nGenerated from the help. `--help` explains every flag, and `kith man` \
+         writes the man pages.\n\n| command | what it does | its own flags |\n|---|---|---|\n",
     );
     for (path, command) in leaves(&Kith::command(), "") {
         let operands: String = command
@@ -57,17 +58,19 @@ fn the_references_are_generated() {
         };
         page += &format!("| `{path}{operands}` | {} | {flags} |\n", command.get_about().unwrap());
     }
-    page += "\nCommands that act from a device also take `--home`, `--device`, `--password-file`, `--server`, `--ca` and `--yes`.\n";
+    page += "\nCommands that act from a device also take `--home`, `--device`, `--password-file`, \
+             `--server`, `--ca` and `--yes`.\n";
     assert_generated(
         "docs/commands.md",
         &format!("{page}\n```text\n{}\n```\n", crate::failure::EXIT_CODES),
     );
 
-    let intro = "# Settings\n\nGenerated from the code. `public_url` in the file that `--config` names is `--public-url` as a flag and\n\
-                 `KITH_PUBLIC_URL` as a variable. A flag wins over a variable, and a variable over the file.\n\n\
-                 A secret's flag names a file, as in `--admin-token-file`. Its variable and its key come in both forms:\n\
-                 `KITH_ADMIN_TOKEN` and `KITH_ADMIN_TOKEN_FILE`. Paths in the file are relative to it.\n\n\
-                 | key | value | default | meaning |\n|---|---|---|---|\n";
+    let intro = "# Settings\n\nGenerated from the code. `public_url` in the file that `--config` \
+                 names is `--public-url` as a flag and\n`KITH_PUBLIC_URL` as a variable. A flag \
+                 wins over a variable, and a variable over the file.\n\nA secret's flag names a \
+                 file, as in `--admin-token-file`. Its variable and its key come in both \
+                 forms:\n`KITH_ADMIN_TOKEN` and `KITH_ADMIN_TOKEN_FILE`. Paths in the file are \
+                 relative to it.\n\n| key | value | default | meaning |\n|---|---|---|---|\n";
     let row = |one: &settings::Setting| {
         format!(
             "| `{}` | {} | {} | {} |\n",

@@ -61,7 +61,8 @@ impl AdminToken {
     }
 
     pub(crate) fn require(&self, server: &ServerAddress) -> Result<Zeroizing<String>> {
-        let advice = "This needs the server's admin token. Give --admin-token-file FILE, or set KITH_ADMIN_TOKEN.";
+        let advice = "This needs the server's admin token. Give --admin-token-file FILE, or set \
+                      KITH_ADMIN_TOKEN.";
         self.find(server)?.ok_or_else(|| bad_input(advice))
     }
 

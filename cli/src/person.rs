@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use clap::Args;
-use kith_client_core::{Client, DeviceFile, Error, Home, NewDevice, Options, Protection, Standing};
+use kith_client_core::{Client, DeviceFile, Home, Options, Protection, Standing};
 use kith_protocol::data::LocalDevice;
 use kith_protocol::{DeviceLabel, printable};
 use zeroize::Zeroizing;
@@ -47,14 +47,6 @@ pub(crate) async fn secret_line(path: &Path) -> Result<Zeroizing<String>> {
     Ok(files::text(path)?.lines().next().unwrap_or_default().to_owned().into())
 }
 
-/// Opens a key file. An editor may have added spaces around the password.
-pub(crate) fn unlock(file: &DeviceFile, secret: &str) -> Result<LocalDevice, Error> {
-    match file.unlock(secret) {
-        Err(Error::WrongPassword) if secret.trim() != secret => file.unlock(secret.trim()),
-        outcome => outcome,
-    }
-}
-
 #[derive(Args)]
 pub(crate) struct Label {
     /// What to call this device [default: the machine's name]
@@ -94,7 +86,8 @@ impl Person {
             (None, Ok(password)) => Ok(password.into()),
             _ if terminal::is_interactive() => terminal::hidden(prompt, is_new),
             _ => Err(bad_input(
-                "There is no terminal to ask for a password. Give --password-file FILE, or set KITH_PASSWORD.",
+                "There is no terminal to ask for a password. Give --password-file FILE, or set \
+                 KITH_PASSWORD.",
             )),
         }
     }
@@ -118,20 +111,6 @@ impl Person {
         Ok(self.home().save(device, protection, Options::default().now())?)
     }
 
-    /// Saves a device, then has the server admit it. One that the server refuses is removed again.
-    pub(crate) async fn register(
-        &self,
-        new: &NewDevice,
-        protection: &Protection,
-    ) -> Result<LocalDevice> {
-        self.save(new.device(), protection)?;
-        let registered = new.register().await;
-        if let Err(Error::Denied(_) | Error::Refused { .. } | Error::ClockOff) = registered {
-            self.home().remove(new.device().device_id)?;
-        }
-        Ok(registered?)
-    }
-
     /// The key files that can be read. The others are warned of.
     pub(crate) fn devices(&self) -> Result<Vec<DeviceFile>> {
         let mut all: Vec<_> = self
@@ -147,31 +126,29 @@ impl Person {
     /// The device named or, among those of one account, the newest.
     fn chosen(&self) -> Result<DeviceFile> {
         let mut fitting = self.devices()?;
-        if let Some(name) = self.device.as_deref().map(str::trim) {
-            fitting.retain(|file| {
-                let names =
-                    [file.handle.email().as_str(), file.organization.as_str(), file.label.as_str()];
-                names.iter().any(|known| known.to_lowercase() == name.to_lowercase())
-                    || file.device_id.to_string().starts_with(&name.to_lowercase())
-            });
-        }
         let home = files::quoted(self.home().path());
-        let newest = fitting.pop().ok_or_else(|| match &self.device {
-            Some(name) => bad_input(format!("No device in {home} fits `{}`. See `kith device list`.", printable(name))),
-            None => bad_input(format!(
-                "There is no device in {home}. With an invitation, run `kith claim LINK`. If you have lost \
-                 yours, ask a colleague who holds a share to run `kith invite recovery` with your email."
-            )),
-        })?;
-        let account = |file: &DeviceFile| {
-            (file.server.clone(), file.organization.clone(), file.handle.email().clone())
-        };
-        if fitting.iter().any(|other| account(other) != account(&newest)) {
-            return Err(bad_input(format!(
-                "{home} holds several accounts. Choose one with --device; see `kith device list`."
-            )));
+        if let Some(name) = &self.device {
+            fitting.retain(|file| file.is_named(name));
         }
-        Ok(newest)
+        if let Some(newest) = DeviceFile::newest_of_one_account(&fitting) {
+            return Ok(newest.clone());
+        }
+        Err(bad_input(match &self.device {
+            _ if !fitting.is_empty() => {
+                format!(
+                    "{home} holds several accounts. Choose one with --device; see `kith device \
+                     list`."
+                )
+            }
+            Some(name) => {
+                format!("No device in {home} fits `{}`. See `kith device list`.", printable(name))
+            }
+            None => format!(
+                "There is no device in {home}. With an invitation, run `kith claim LINK`. If you \
+                 have lost yours, ask a colleague who holds a share to run `kith invite recovery` \
+                 with your email."
+            ),
+        }))
     }
 
     /// Unlocks the chosen device. It sends nothing.
@@ -180,7 +157,7 @@ impl Person {
         let password = self
             .password(&format!("Password of {} on {}", file.handle.email(), file.label), false)
             .await?;
-        Ok(Client::new(self.moved(unlock(&file, &password)?), &self.options()?)?)
+        Ok(Client::new(self.moved(file.unlock(&password)?), &self.options()?)?)
     }
 
     pub(crate) fn moved(&self, device: LocalDevice) -> LocalDevice {
@@ -198,7 +175,7 @@ impl Person {
     pub(crate) async fn connect_with_standing(&self) -> Result<(Client, Standing)> {
         let client = self.unlocked().await?;
         let standing = client.standing().await?;
-        alerts::warn_of(&standing, &*client.sync().await?)?;
+        client.attention(&standing).await?.iter().for_each(alerts::show);
         Ok((client, standing))
     }
 }

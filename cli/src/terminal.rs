@@ -6,6 +6,7 @@ use std::io::{self, BufRead, IsTerminal, Read, Write};
 
 use anstyle::{AnsiColor, Style};
 use anyhow::Result;
+pub(crate) use kith_protocol::{counted, series};
 use tokio::sync::Mutex;
 use tokio::task::JoinHandle;
 use zeroize::Zeroizing;
@@ -41,21 +42,6 @@ pub(crate) fn error(text: impl Display) {
 
 pub(crate) fn bold(text: impl Display) -> String {
     format!("{BOLD}{text}{BOLD:#}")
-}
-
-/// "1 share", "2 shares".
-pub(crate) fn counted(count: impl Into<usize>, noun: &str) -> String {
-    match count.into() {
-        1 => format!("1 {noun}"),
-        count => format!("{count} {noun}s"),
-    }
-}
-
-/// "a", "a and b", "a, b and c".
-pub(crate) fn series<T: Display>(items: impl IntoIterator<Item = T>, joiner: &str) -> String {
-    let mut items: Vec<_> = items.into_iter().map(|item| item.to_string()).collect();
-    let last = items.pop().unwrap_or_default();
-    if items.is_empty() { last } else { format!("{} {joiner} {last}", items.join(", ")) }
 }
 
 pub(crate) fn is_interactive() -> bool {

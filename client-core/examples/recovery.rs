@@ -24,15 +24,17 @@ async fn main() -> Result<()> {
     let alice =
         Bootstrap::new(&link, handle("Alice")?, "laptop".parse()?)?.submit(&options).await?;
     let alice = Client::new(alice, &options)?;
-    let (bob, carol, dave) =
-        (enrol(&alice, "Bob").await?, enrol(&alice, "Carol").await?, enrol(&alice, "Dave").await?);
+    let bob = enrol(&alice, "Bob").await?;
+    let carol = enrol(&alice, "Carol").await?;
+    let dave = enrol(&alice, "Dave").await?;
 
     let weight = |client: &Client, shares| {
         Count::try_from(shares).map(|shares| (client.device().user_id, shares))
     };
     let weights = [weight(&bob, 2)?, weight(&carol, 1)?, weight(&dave, 1)?];
     alice.plan_recovery(&weights, Count::try_from(3)?).await?.create().await?;
-    let (owner, key) = (alice.device().user_id, alice.device().private_key.clone());
+    let owner = alice.device().user_id;
+    let key = alice.device().private_key.clone();
     drop(alice);
 
     let invitation = bob.invite_recovery(owner, false).await?;
@@ -70,7 +72,8 @@ async fn meet(
 }
 
 async fn enrol(admin: &Client, name: &str) -> Result<Client> {
-    let (handle, options) = (handle(name)?, Options::default());
+    let handle = handle(name)?;
+    let options = Options::default();
     let invitation = admin.invite_user(handle.email().clone(), false).await?;
     let claim = Claim::open(&invitation.link, &options).await?;
     let (trusted, confirmed) = meet(&claim, admin, &invitation).await?;

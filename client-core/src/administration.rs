@@ -1,14 +1,15 @@
 use kith_protocol::address::{Link, ServerAddress};
 use kith_protocol::commands::Coverage;
 use kith_protocol::{OrganizationId, Wire};
-use reqwest::{Method, RequestBuilder};
+
 use secrecy::{ExposeSecret, SecretString};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::json;
 
 use crate::connection::{Http, MAX_REPLY};
-use crate::{Error, Options, Result};
+use crate::platform::Request;
+use crate::{Error, ErrorKind, Options, Result};
 
 /// The routes of whoever runs the server, behind the admin token.
 pub struct Administration {
@@ -35,7 +36,8 @@ impl Administration {
         let token = admin_token.trim();
         if token.is_empty() || !token.bytes().all(|c| c.is_ascii_graphic()) {
             return Err(Error::invalid(
-                "The admin token must be one word of ASCII characters. Check where it was copied from.",
+                "The admin token must be one word of ASCII characters. Check where it was copied \
+                 from.",
             ));
         }
         Ok(Self { http: Http::new(server, options)?, token: token.into() })
@@ -49,9 +51,8 @@ impl Administration {
             bootstrap_url: String,
             public_bootstrap_url: Option<String>,
         }
-        let request = self
-            .request(Method::POST, "organizations")
-            .json(&json!({ "organization_id": name.as_str() }));
+        let request =
+            post_json(self.url("organizations"), &json!({ "organization_id": name.as_str() }))?;
         let created: Created = self.json(request).await?;
         match created.public_bootstrap_url {
             Some(public) => Ok(public.parse()?),
@@ -70,33 +71,30 @@ impl Administration {
         struct All {
             stats: Vec<OrganizationSummary>,
         }
-        Ok(self.json::<All>(self.request(Method::GET, "stats")).await?.stats)
+        Ok(self.json::<All>(Request::get(self.url("stats"))).await?.stats)
     }
 
     /// How well each user of an organization is protected.
     pub async fn report(&self, organization: &OrganizationId) -> Result<Vec<Coverage>> {
         let url = self.http.server.route("administration/organizations", organization) + "/report";
-        let body =
-            self.send(self.http.client.get(url).header("Accept", "application/msgpack")).await?;
+        let body = self.send(Request::get(url).header("Accept", "application/msgpack")).await?;
         Wire::decode(&body)
             .map_err(|error| Error::untrusted(format!("the report cannot be read ({error})")))
     }
 
-    pub(crate) fn request(&self, method: Method, path: &str) -> RequestBuilder {
-        self.http.client.request(method, format!("{}administration/{path}", self.http.server))
+    fn url(&self, path: &str) -> String {
+        format!("{}administration/{path}", self.http.server)
     }
 
-    pub(crate) async fn send(&self, request: RequestBuilder) -> Result<Vec<u8>> {
-        match self.http.send(request.bearer_auth(self.token.expose_secret())).await {
-            Err(Error::Denied(_)) => Err(Error::Denied(format!(
-                "{} does not accept this admin token. Give the one that it was started with.",
-                self.http.server
-            ))),
+    pub(crate) async fn send(&self, request: Request) -> Result<Vec<u8>> {
+        match self.http.send(request.bearer(self.token.expose_secret())).await {
+            Err(Error::Denied(_)) => Err(ErrorKind::BadAdminToken
+                .because(format!("{} does not accept this admin token.", self.http.server))),
             response => self.http.read(response?, MAX_REPLY).await,
         }
     }
 
-    async fn json<T: DeserializeOwned>(&self, request: RequestBuilder) -> Result<T> {
+    async fn json<T: DeserializeOwned>(&self, request: Request) -> Result<T> {
         parse_json(&self.send(request).await?)
     }
 }
@@ -111,8 +109,10 @@ pub async fn call_json<T: DeserializeOwned>(
 ) -> Result<T> {
     let http = Http::new(server, options)?;
     let url = format!("{server}{path}");
-    let request =
-        body.map_or_else(|| http.client.get(&url), |body| http.client.post(&url).json(body));
+    let request = match body {
+        Some(body) => post_json(url, body)?,
+        None => Request::get(url),
+    };
     let answer = match admin_token {
         Some(token) => Administration::new(server, token, options)?.send(request).await?,
         None => http.read(http.send(request).await?, MAX_REPLY).await?,
@@ -123,4 +123,9 @@ pub async fn call_json<T: DeserializeOwned>(
 fn parse_json<T: DeserializeOwned>(answer: &[u8]) -> Result<T> {
     serde_json::from_slice(answer)
         .map_err(|_| Error::untrusted("the server's answer is not the JSON expected"))
+}
+
+fn post_json(url: String, body: &impl serde::Serialize) -> Result<Request> {
+    let body = serde_json::to_vec(body).map_err(|error| Error::invalid(error.to_string()))?;
+    Ok(Request::post(url, "application/json", body))
 }

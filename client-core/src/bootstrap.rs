@@ -6,7 +6,7 @@ use kith_protocol::{DeviceId, DeviceLabel, HumanHandle, RealmId, Signed, Token, 
 
 use crate::connection::{Connection, Credential};
 use crate::refusals::accepted;
-use crate::{Error, Options, Result};
+use crate::{Error, Home, Options, Protection, Result};
 
 /// The first administrator of an organization, before the server has heard of them.
 #[derive(Debug)]
@@ -46,6 +46,24 @@ impl Bootstrap {
     /// The first device. Save it before [`Bootstrap::submit`]: the link works only once.
     pub fn device(&self) -> &LocalDevice {
         &self.device
+    }
+
+    /// Saves the device, then starts the organization. If the server refuses, the device is removed
+    /// again. After [`Error::Offline`] it stays, since the server may have taken it.
+    pub async fn save_and_submit(
+        self,
+        home: &Home,
+        protection: &Protection,
+        options: &Options,
+    ) -> Result<LocalDevice> {
+        let id = self.device.device_id;
+        home.save(&self.device, protection, options.now())?;
+        home.flush().await?;
+        let outcome = self.submit(options).await;
+        if outcome.as_ref().is_err_and(|error| !matches!(error, Error::Offline(_))) {
+            home.remove(id)?;
+        }
+        outcome
     }
 
     /// Starts the organization. The root key signs these certificates and is then forgotten.

@@ -13,6 +13,7 @@ use tokio::sync::Mutex;
 
 use crate::connection::{Connection, Credential};
 use crate::ledger::Batch;
+use crate::platform::{self, ThreadSafe};
 use crate::refusals::refusal;
 use crate::{Error, Ledger, Options, PolicyInForce, Result};
 
@@ -124,16 +125,12 @@ impl Client {
         self.blocking(move |client| known.extended(batch, &client.connection.options)).await
     }
 
-    /// Runs work that computes or reads files, away from the async threads.
-    async fn blocking<T: Send + 'static>(
+    async fn blocking<T: ThreadSafe + 'static>(
         &self,
-        work: impl FnOnce(&Self) -> Result<T> + Send + 'static,
+        work: impl FnOnce(&Self) -> Result<T> + ThreadSafe + 'static,
     ) -> Result<T> {
         let client = self.clone();
-        match tokio::task::spawn_blocking(move || work(&client)).await {
-            Ok(outcome) => outcome,
-            Err(error) => Err(Error::invalid(format!("The work was cut short: {error}"))),
-        }
+        platform::blocking(move || work(&client)).await
     }
 
     pub(crate) fn sign<T: Authored>(&self, content: &T) -> Signed<T> {

@@ -1,6 +1,5 @@
 //! HTTP to one server.
 
-use std::error::Error as _;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -9,60 +8,38 @@ use kith_protocol::commands::{CertificateGet, Command, Route};
 use kith_protocol::data::LocalDevice;
 use kith_protocol::wire::{Body, Fields, Record};
 use kith_protocol::{AuthToken, OrganizationId, Token, Wire};
-use reqwest::{RequestBuilder, Response};
+
 use zeroize::Zeroizing;
 
-use crate::{Error, Options, Result, refusals};
+use crate::platform::{Clock, Request, Response, Transport, TransportError, timeout};
+use crate::{Error, ErrorKind, Options, Result, refusals};
 
 /// The largest reply but for certificates, which may be four times as large.
 pub(crate) const MAX_REPLY: usize = 64 << 20;
 
+/// How long the server may take over its answer's status, and then over each piece of its body.
+const DEADLINE: Duration = Duration::from_secs(60);
+
 #[derive(Clone)]
 pub(crate) struct Http {
-    pub(crate) client: reqwest::Client,
+    transport: Arc<dyn Transport>,
+    clock: Arc<dyn Clock>,
     pub(crate) server: ServerAddress,
 }
 
 impl Http {
     pub(crate) fn new(server: &ServerAddress, options: &Options) -> Result<Self> {
-        // It fails if the app has installed a provider already, which is then the one used.
-        #[allow(deprecated, reason = "`ring` builds with only a C compiler")]
-        let _ = rustls::crypto::ring::default_provider().install_default();
-        let mut builder = reqwest::Client::builder()
-            .user_agent(concat!("Kith/", env!("CARGO_PKG_VERSION")))
-            .redirect(reqwest::redirect::Policy::none())
-            .connect_timeout(Duration::from_secs(10))
-            .pool_idle_timeout(Duration::from_secs(4));
-        if let Some(pem) = &options.authority {
-            let roots = reqwest::Certificate::from_pem_bundle(pem.as_bytes())
-                .ok()
-                .filter(|roots| !roots.is_empty());
-            builder = builder.tls_certs_only(
-                roots.ok_or_else(|| Error::invalid("The CA file holds no PEM certificate."))?,
-            );
-        } else if !server.uses_tls() {
-            builder = builder.tls_certs_only([]);
-        }
-        if server.is_loopback() {
-            builder = builder.no_proxy();
-        }
-        let client = builder
-            .build()
-            .map_err(|error| Error::invalid(format!("TLS cannot be set up: {}", cause(&error))))?;
-        Ok(Self { client, server: server.clone() })
-    }
-
-    pub(crate) fn offline(&self, why: &str) -> Error {
-        Error::Offline(format!(
-            "Cannot reach {} ({why}). Check the address and the network, then try again.",
-            self.server
-        ))
+        Ok(Self {
+            transport: options.transport(server)?,
+            clock: options.clock.clone(),
+            server: server.clone(),
+        })
     }
 
     /// Sends a request, and turns any status but 200 into an error.
-    pub(crate) async fn send(&self, request: RequestBuilder) -> Result<Response> {
-        let response = self.patiently(request.send()).await?;
-        let code = response.status().as_u16();
+    pub(crate) async fn send(&self, request: Request) -> Result<Response> {
+        let response = self.before_deadline(self.transport.send(request)).await?;
+        let code = response.status;
         if code == 200 {
             return Ok(response);
         }
@@ -73,7 +50,7 @@ impl Http {
 
     pub(crate) async fn read(&self, mut response: Response, limit: usize) -> Result<Vec<u8>> {
         let mut body = Vec::new();
-        while let Some(chunk) = self.patiently(response.chunk()).await? {
+        while let Some(chunk) = self.before_deadline(response.body.next_chunk()).await? {
             if body.len() + chunk.len() > limit {
                 return Err(Error::untrusted(format!(
                     "the server's reply is over {} MiB",
@@ -85,17 +62,17 @@ impl Http {
         Ok(body)
     }
 
-    async fn patiently<T>(&self, step: impl Future<Output = reqwest::Result<T>>) -> Result<T> {
-        match tokio::time::timeout(Duration::from_secs(60), step).await {
-            Ok(outcome) => outcome.map_err(|error| self.offline(&cause(&error))),
-            Err(_) => Err(self.offline("no answer in a minute")),
-        }
+    async fn before_deadline<T>(
+        &self,
+        step: impl Future<Output = Result<T, TransportError>>,
+    ) -> Result<T> {
+        let why = match timeout(&*self.clock, DEADLINE, step).await {
+            Some(Ok(done)) => return Ok(done),
+            Some(Err(TransportError::Unreachable(why))) => refusals::quoted(&why),
+            None => "no answer in a minute".into(),
+        };
+        Err(ErrorKind::Unreachable.because(format!("Cannot reach {} ({why}).", self.server)))
     }
-}
-
-fn cause(error: &reqwest::Error) -> String {
-    let deepest = std::iter::successors(error.source(), |cause| (*cause).source()).last();
-    refusals::quoted(&deepest.map_or_else(|| error.to_string(), ToString::to_string))
 }
 
 #[derive(Clone)]
@@ -130,13 +107,11 @@ impl Connection {
         Ok(Self { http: Http::new(server, options)?, url, options: options.clone(), credential })
     }
 
-    pub(crate) fn authorize(&self, request: RequestBuilder) -> RequestBuilder {
+    pub(crate) fn authorize(&self, request: Request) -> Request {
         match &self.credential {
             Credential::None => request,
-            Credential::Invitation(token) => {
-                request.bearer_auth(&*Zeroizing::new(token.expose_hex()))
-            }
-            Credential::Device(device) => request.bearer_auth(AuthToken::sign(
+            Credential::Invitation(token) => request.bearer(&Zeroizing::new(token.expose_hex())),
+            Credential::Device(device) => request.bearer(&AuthToken::sign(
                 device.device_id,
                 &device.signing_key,
                 self.options.now(),
@@ -146,15 +121,11 @@ impl Connection {
 
     /// Sends a command. A status that this version does not know is an error, with its reason.
     pub(crate) async fn call<C: Command>(&self, command: &C) -> Result<C::Reply> {
-        let request = self.authorize(self.http.client.post(&self.url));
-        let request = request
-            .header("Api-Version", C::API_VERSION)
-            .header("Content-Type", "application/msgpack");
-        let response = self.http.send(request.body(command.encode())).await?;
-        let body = self
-            .http
-            .read(response, if C::NAME == CertificateGet::NAME { 4 * MAX_REPLY } else { MAX_REPLY })
-            .await?;
+        let request = Request::post(self.url.clone(), "application/msgpack", command.encode());
+        let request = self.authorize(request).header("Api-Version", C::API_VERSION);
+        let response = self.http.send(request).await?;
+        let limit = if C::NAME == CertificateGet::NAME { 4 * MAX_REPLY } else { MAX_REPLY };
+        let body = self.http.read(response, limit).await?;
 
         let unreadable = |error| {
             Error::untrusted(format!("the reply to `{}` cannot be read ({error})", C::NAME))

@@ -1,9 +1,10 @@
 use std::io;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use kith_protocol::commands::Ending;
 
-/// What went wrong, sorted by what the caller can do about it. Messages are fit to show a person:
+/// What went wrong, sorted by what the caller can do about it. [`Error::kind`] tells the cases
+/// apart further. Messages are fit to show a person:
 /// any text in them that came from elsewhere has been made safe for a terminal.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -49,7 +50,8 @@ pub enum Error {
     PeerLeft,
     /// Stop: somebody else has taken this end of the conduit.
     #[error(
-        "This invitation has just been opened somewhere else, which ends the attempt here. If that was not you, have it cancelled."
+        "This invitation has just been opened somewhere else, which ends the attempt here. If \
+         that was not you, have it cancelled."
     )]
     Superseded,
     /// Stop, and tell whoever runs the server: it, or the peer, sent something that cannot be right.
@@ -58,7 +60,8 @@ pub enum Error {
     /// Ask whether the server was restored from a backup. If so, call
     /// [`Client::forget_history`](crate::Client::forget_history).
     #[error(
-        "The server no longer has {0} that this device has seen. Either it was restored from a backup, or it is hiding something."
+        "The server no longer has {0} that this device has seen. Either it was restored from a \
+         backup, or it is hiding something."
     )]
     HistoryLost(&'static str),
     /// Call [`Client::forget_history`](crate::Client::forget_history).
@@ -76,6 +79,15 @@ pub enum Error {
         /// What the system said.
         cause: io::Error,
     },
+    /// Find out who has the link before starting again.
+    #[error(
+        "Too many attempts have failed. Somebody may be in the middle: check who has the link, \
+         and try from another network."
+    )]
+    TooManyAttempts,
+    /// Ask an administrator: every greeter has been revoked.
+    #[error("Nobody is left who can vouch for you. Ask an administrator.")]
+    NobodyLeft,
 }
 
 impl Error {
@@ -87,8 +99,8 @@ impl Error {
         Self::Untrusted(what.into())
     }
 
-    pub(crate) fn file(path: &Path) -> impl Fn(io::Error) -> Self {
-        move |cause| Self::File { path: path.to_owned(), cause }
+    pub(crate) fn file(path: impl Into<PathBuf>) -> impl FnOnce(io::Error) -> Self {
+        move |cause| Self::File { path: path.into(), cause }
     }
 }
 

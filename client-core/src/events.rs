@@ -5,9 +5,9 @@ use std::time::Duration;
 use data_encoding::BASE64;
 use kith_protocol::commands::{Command, Event, EventMessage, Ping};
 use kith_protocol::{MAX_BODY, Wire};
-use reqwest::Response;
 
 use crate::connection::Connection;
+use crate::platform::{Request, Response, timeout};
 use crate::{Client, Error, Result};
 
 /// What a stream brings. An event is a cue to fetch: nothing in it is signed.
@@ -64,7 +64,7 @@ impl Events {
                 return Ok(update);
             }
             let Some(stream) = &mut self.stream else {
-                tokio::time::sleep(pause).await;
+                self.connection.options.clock.sleep(pause).await;
                 pause = (pause * 2).clamp(Duration::from_millis(250), Duration::from_secs(30));
                 match self.connect().await {
                     Ok(()) if self.last_id.is_none() => return Ok(Update::Missed),
@@ -72,8 +72,9 @@ impl Events {
                     Err(error) => return Err(error),
                 }
             };
-            match tokio::time::timeout(self.patience, stream.chunk()).await {
-                Ok(Ok(Some(chunk))) => self.unread.extend_from_slice(&chunk),
+            let clock = &*self.connection.options.clock;
+            match timeout(clock, self.patience, stream.body.next_chunk()).await {
+                Some(Ok(Some(chunk))) => self.unread.extend_from_slice(&chunk),
                 _ => self.stream = None,
             }
         }
@@ -81,7 +82,7 @@ impl Events {
 
     async fn connect(&mut self) -> Result<()> {
         let Connection { http, url, .. } = &self.connection;
-        let mut request = self.connection.authorize(http.client.get(format!("{url}/events")));
+        let mut request = self.connection.authorize(Request::get(format!("{url}/events")));
         request = request
             .header("Api-Version", Ping::API_VERSION)
             .header("Accept", "text/event-stream")
@@ -90,7 +91,8 @@ impl Events {
             request = request.header("Last-Event-Id", id);
         }
         self.stream = Some(http.send(request).await?);
-        (self.unread, self.frame) = Default::default();
+        self.unread.clear();
+        self.frame = Frame::default();
         Ok(())
     }
 

@@ -1,62 +1,65 @@
 //! The folder that holds a person's devices.
 
-use std::fs::{self, File};
-use std::io::{self, Write};
+use std::fmt;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use kith_protocol::data::LocalDevice;
 use kith_protocol::{DateTime, DeviceId, Wire};
 
 use crate::ledger::History;
+use crate::platform::Storage;
 use crate::{DeviceFile, Error, Protection, Result};
 
 /// A folder of devices and of what they have learnt. Only its owner can read what is in it, and
 /// each file is replaced whole or not at all.
-#[derive(Debug, Clone)]
-pub struct Home(PathBuf);
+#[derive(Clone)]
+pub struct Home(Arc<dyn Storage>);
+
+// Each operation on a `Storage` is whole or absent, so a panic leaves nothing half done.
+impl UnwindSafe for Home {}
+impl RefUnwindSafe for Home {}
+
+fn key_name(device: DeviceId) -> String {
+    format!("devices/{device}.keys")
+}
+
+fn history_name(device: DeviceId) -> String {
+    format!("history/{device}")
+}
 
 impl Home {
     /// The folder at `path`, which is made when something is first saved.
+    #[cfg(feature = "native")]
     pub fn new(path: impl Into<PathBuf>) -> Self {
-        Self(path.into())
+        Self::on(crate::native::Folder(path.into()))
+    }
+
+    /// A home in the app's own storage.
+    pub fn on(storage: impl Storage + 'static) -> Self {
+        Self(Arc::new(storage))
     }
 
     /// Where it is.
     pub fn path(&self) -> &Path {
-        &self.0
-    }
-
-    fn key_path(&self, device: DeviceId) -> PathBuf {
-        self.0.join("devices").join(format!("{device}.keys"))
-    }
-
-    fn history_path(&self, device: DeviceId) -> PathBuf {
-        self.0.join("history").join(device.to_string())
+        self.0.location()
     }
 
     /// Every key file, by name. One that cannot be read does not hide the others.
     pub fn devices(&self) -> Result<Vec<Result<DeviceFile>>> {
-        Ok(self.files("devices", "keys")?.iter().map(|path| DeviceFile::read(path)).collect())
-    }
-
-    pub(crate) fn files(&self, folder: &str, kind: &str) -> Result<Vec<PathBuf>> {
-        let folder = self.0.join(folder);
-        let entries = fs::read_dir(&folder)
-            .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
-        let mut paths: Vec<PathBuf> =
-            unless_missing(entries).map_err(Error::file(&folder))?.unwrap_or_default();
-        paths.retain(|path| path.extension().is_some_and(|extension| extension == kind));
-        paths.sort();
-        Ok(paths)
+        let read = |name: &String| {
+            let bytes = self.read(name)?.unwrap_or_default();
+            DeviceFile::from_bytes(&bytes, self.path_of(name))
+        };
+        Ok(self.files("devices", ".keys")?.iter().map(read).collect())
     }
 
     /// Fails if a device could not be saved. Call it before a ceremony, rather than find out after.
     pub fn check_writable(&self) -> Result<()> {
-        let folder = self.0.join("devices");
-        make_folder(&folder)
-            .and_then(|()| tempfile::tempfile_in(&folder))
-            .map(drop)
-            .map_err(Error::file(&folder))
+        let name = format!("devices/{}.probe", DeviceId::generate());
+        let failed = Error::file(self.path_of("devices"));
+        self.0.write(&name, &[]).and_then(|()| self.0.remove(&name)).map_err(failed)
     }
 
     /// Writes a device's key file, and says where.
@@ -66,64 +69,63 @@ impl Home {
         protection: &Protection,
         now: DateTime,
     ) -> Result<PathBuf> {
-        let path = self.key_path(device.device_id);
-        write(&path, &protection.key_file(device, now).encode())?;
-        Ok(path)
+        let name = key_name(device.device_id);
+        self.write(&name, &protection.key_file(device, now).encode())?;
+        Ok(self.path_of(&name))
+    }
+
+    /// Waits until all that was saved would survive a crash. On disk, it does so at once.
+    pub async fn flush(&self) -> Result<()> {
+        self.0.flush().await.map_err(Error::file(self.path()))
     }
 
     /// Deletes a device's files. Its keys are then gone, unless there is a copy.
     pub fn remove(&self, device: DeviceId) -> Result<()> {
-        remove(&self.key_path(device))?;
-        remove(&self.history_path(device))
+        self.delete(&key_name(device))?;
+        self.delete(&history_name(device))
     }
 
     pub(crate) fn history(&self, device: &LocalDevice) -> Result<Option<History>> {
-        let Some(encrypted) = read(&self.history_path(device.device_id))? else { return Ok(None) };
+        let Some(encrypted) = self.read(&history_name(device.device_id))? else { return Ok(None) };
         let history =
             device.local_symkey.decrypt(&encrypted).and_then(|plain| History::decode(&plain));
         history.map(Some).or(Err(Error::HistoryUnreadable))
     }
 
     pub(crate) fn save_history(&self, device: &LocalDevice, history: &History) -> Result<()> {
-        write(&self.history_path(device.device_id), &device.local_symkey.encrypt(&history.encode()))
+        self.write(&history_name(device.device_id), &device.local_symkey.encrypt(&history.encode()))
     }
 
     pub(crate) fn forget_history(&self, device: &LocalDevice) -> Result<()> {
-        remove(&self.history_path(device.device_id))
+        self.delete(&history_name(device.device_id))
+    }
+
+    pub(crate) fn path_of(&self, name: &str) -> PathBuf {
+        self.path().join(name)
+    }
+
+    pub(crate) fn files(&self, folder: &str, extension: &str) -> Result<Vec<String>> {
+        let mut names = self.0.list(folder).map_err(Error::file(self.path_of(folder)))?;
+        names.retain(|name| name.ends_with(extension));
+        names.sort();
+        Ok(names)
+    }
+
+    pub(crate) fn read(&self, name: &str) -> Result<Option<Vec<u8>>> {
+        self.0.read(name).map_err(Error::file(self.path_of(name)))
+    }
+
+    pub(crate) fn write(&self, name: &str, content: &[u8]) -> Result<()> {
+        self.0.write(name, content).map_err(Error::file(self.path_of(name)))
+    }
+
+    pub(crate) fn delete(&self, name: &str) -> Result<()> {
+        self.0.remove(name).map_err(Error::file(self.path_of(name)))
     }
 }
 
-fn unless_missing<T>(outcome: io::Result<T>) -> io::Result<Option<T>> {
-    match outcome {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
-        other => other.map(Some),
+impl fmt::Debug for Home {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Home").field(&self.path()).finish()
     }
-}
-
-fn make_folder(path: &Path) -> io::Result<()> {
-    let mut builder = fs::DirBuilder::new();
-    #[cfg(unix)]
-    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
-    builder.recursive(true).create(path)
-}
-
-pub(crate) fn read(path: &Path) -> Result<Option<Vec<u8>>> {
-    unless_missing(fs::read(path)).map_err(Error::file(path))
-}
-
-pub(crate) fn remove(path: &Path) -> Result<()> {
-    unless_missing(fs::remove_file(path)).map(drop).map_err(Error::file(path))
-}
-
-pub(crate) fn write(path: &Path, content: &[u8]) -> Result<()> {
-    let folder = path.parent().unwrap_or(Path::new("."));
-    let write = || {
-        make_folder(folder)?;
-        let mut draft = tempfile::NamedTempFile::new_in(folder)?;
-        draft.write_all(content)?;
-        draft.as_file().sync_all()?;
-        draft.persist(path)?;
-        if cfg!(unix) { File::open(folder)?.sync_all() } else { Ok(()) }
-    };
-    write().map_err(Error::file(path))
 }

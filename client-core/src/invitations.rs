@@ -6,7 +6,7 @@ use kith_protocol::data::InvitationKind;
 use kith_protocol::{Email, Token, UserId};
 
 use crate::refusals::{accepted, refusal};
-use crate::{Client, Error, Result};
+use crate::{Client, Error, ErrorKind, Ledger, Result};
 
 /// A pending invitation. Inviting the same person again gives the same one.
 #[derive(Debug, Clone)]
@@ -46,9 +46,7 @@ impl Client {
         let ledger = self.sync().await?;
         if owner == self.device().user_id || ledger.setup_of(owner).is_none() {
             let owner = ledger.user(owner)?;
-            return Err(Error::invalid(format!(
-                "You hold no share of {owner}. Only one of their recipients can invite them."
-            )));
+            return Err(ErrorKind::NotARecipient.because(format!("You hold no share of {owner}.")));
         }
         match self
             .connection
@@ -82,6 +80,26 @@ impl Client {
         }
     }
 
+    /// The pending invitations for the person with this email or, with none, all of them. An exact
+    /// match wins over one in another letter case.
+    pub async fn pending_invitations(&self, email: Option<&str>) -> Result<Vec<Invitation>> {
+        let mut pending = self.invitations().await?;
+        pending.retain(|invitation| invitation.status() == InvitationStatus::Pending);
+        let Some(email) = email.map(str::trim) else { return Ok(pending) };
+        let ledger = self.sync().await?;
+        let mut exact = Vec::new();
+        let mut similar = Vec::new();
+        for invitation in pending {
+            let invited = ledger.invited_address(&invitation)?;
+            if invited == email {
+                exact.push(invitation);
+            } else if invited.eq_ignore_ascii_case(email) {
+                similar.push(invitation);
+            }
+        }
+        Ok(if exact.is_empty() { similar } else { exact })
+    }
+
     /// Withdraws an invitation.
     pub async fn cancel_invitation(&self, token: &Token) -> Result<()> {
         accepted(&self.connection.call(&InviteCancel { token: token.clone() }).await?)
@@ -93,5 +111,16 @@ impl Client {
             Err(Error::InvitationClosed(_)) => Ok(()),
             outcome => outcome,
         }
+    }
+}
+
+impl Ledger {
+    /// The email of the person whom an invitation is for.
+    pub fn invited_address(&self, invitation: &Invitation) -> Result<String> {
+        Ok(match invitation {
+            Invitation::User { claimer_email, .. } => claimer_email.to_string(),
+            Invitation::Device { .. } => self.me()?.address(),
+            Invitation::Recovery { claimer_user_id, .. } => self.user(*claimer_user_id)?.address(),
+        })
     }
 }

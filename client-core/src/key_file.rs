@@ -1,17 +1,16 @@
 //! A device under a password, in the format of stock Parsec clients.
 
-use std::fs::File;
-use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use kith_protocol::address::ServerAddress;
 use kith_protocol::crypto::{PasswordAlgorithm, SecretKey};
 use kith_protocol::data::{KeyFile, KeyFileContent, LocalDevice};
 use kith_protocol::{DateTime, DeviceId, DeviceLabel, HumanHandle, OrganizationId, Wire};
 
-use crate::{Error, Result};
+use crate::{Error, ErrorKind, Result};
 
 const FORMAT: u64 = 1;
+#[cfg(feature = "native")]
 const MAX_SIZE: u64 = 64 * 1024;
 
 /// A key made from a password, ready to protect a file.
@@ -82,27 +81,38 @@ pub struct DeviceFile {
 
 impl DeviceFile {
     /// Reads a file written by Kith or by a stock client.
-    pub fn read(path: &Path) -> Result<Self> {
+    #[cfg(feature = "native")]
+    pub fn read(path: &std::path::Path) -> Result<Self> {
+        use std::io::Read;
         let mut bytes = Vec::new();
-        File::open(path)
+        std::fs::File::open(path)
             .and_then(|file| file.take(MAX_SIZE).read_to_end(&mut bytes))
             .map_err(Error::file(path))?;
-        let unusable = |why: &str| Error::invalid(format!("{} {why}", path.display()));
-        let file = KeyFile::decode(&bytes).map_err(|error| {
-            unusable(&format!("is not a password key file or a recovery file ({error}). For another kind, export a recovery file from Parsec."))
+        Self::from_bytes(&bytes, path)
+    }
+
+    /// The same, from a file's content. `path` is only what messages call it.
+    pub fn from_bytes(bytes: &[u8], path: impl Into<PathBuf>) -> Result<Self> {
+        let path = path.into();
+        let unusable =
+            |kind: ErrorKind, why: &str| kind.because(format!("{} {why}", path.display()));
+        let file = KeyFile::decode(bytes).map_err(|error| {
+            let why = format!("is not a password key file or a recovery file ({error}).");
+            unusable(ErrorKind::UnsupportedKeyFile, &why)
         })?;
         let is_recovery_file = matches!(file, KeyFile::Recovery(_));
         let (KeyFile::Password(content) | KeyFile::Recovery(content)) = file;
         if content.kith_format > FORMAT {
-            return Err(unusable("was written by a newer Kith. Upgrade to open it."));
+            return Err(unusable(ErrorKind::NewerKeyFile, "was written by a newer Kith."));
         }
         if content.totp_opaque_key_id.is_some() {
             return Err(unusable(
-                "needs a one-time code, which Kith does not support. Export a recovery file from Parsec.",
+                ErrorKind::UnsupportedKeyFile,
+                "needs a one-time code, which Kith does not support.",
             ));
         }
         Ok(Self {
-            path: path.to_owned(),
+            path,
             server: content.server_url.clone(),
             organization: content.organization_id.clone(),
             handle: content.human_handle.clone(),
@@ -114,8 +124,39 @@ impl DeviceFile {
         })
     }
 
-    /// Opens it with its password or passphrase. This blocks for a few tenths of a second.
+    /// Whether a person could mean this file by `name`: its email, organization or label, or the
+    /// start of its id.
+    pub fn is_named(&self, name: &str) -> bool {
+        let name = name.trim().to_lowercase();
+        let names = [self.handle.email().as_str(), self.organization.as_str(), self.label.as_str()];
+        names.iter().any(|known| known.to_lowercase() == name)
+            || self.device_id.to_string().starts_with(&name)
+    }
+
+    /// The newest of these files, if there is any and they are all of one account.
+    pub fn newest_of_one_account(files: &[Self]) -> Option<&Self> {
+        let newest = files.iter().max_by_key(|file| file.created_on)?;
+        files.iter().all(|other| other.is_same_account(newest)).then_some(newest)
+    }
+
+    fn is_same_account(&self, other: &Self) -> bool {
+        self.server == other.server
+            && self.organization == other.organization
+            && self.handle.email() == other.handle.email()
+    }
+
+    /// Opens it with its password or passphrase, around which an editor may have added spaces. This
+    /// blocks for a few tenths of a second.
     pub fn unlock(&self, secret: &str) -> Result<LocalDevice> {
+        match self.unlock_exactly(secret) {
+            Err(Error::WrongPassword) if secret.trim() != secret => {
+                self.unlock_exactly(secret.trim())
+            }
+            outcome => outcome,
+        }
+    }
+
+    fn unlock_exactly(&self, secret: &str) -> Result<LocalDevice> {
         let key = match &self.content.algorithm {
             Some(algorithm) => algorithm.derive(secret)?,
             None => SecretKey::from_passphrase(secret)?,

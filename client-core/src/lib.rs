@@ -10,8 +10,10 @@
 //! | act as a user | [`Client`] |
 //! | protect an account | [`Client::plan_recovery`] |
 //! | learn whether it is still protected | [`Client::standing`] |
-//! | vouch for somebody | [`Client::greeting`] |
-//! | join, or get back in | [`Claim`] |
+//! | learn what needs the user's attention | [`Client::attention`] |
+//! | vouch for somebody | [`Client::greeting`], then [`Greeting::run`] |
+//! | join, or get back in | [`Claim`], then [`ClaimSession`] |
+//! | run without files, reqwest or tokio's timers | [`platform`] |
 //!
 //! A greeting is a chain of states, each consumed by its step. Keys and shares can be sent only
 //! from the last one, which only a matching code yields.
@@ -37,18 +39,23 @@
 //!
 //! `examples/recovery.rs` plays a whole recovery, from both sides.
 
+pub mod platform;
+
 mod administration;
 mod bootstrap;
 mod client;
 mod connection;
 mod enrolment;
 mod error;
+mod error_kind;
 mod events;
 mod handshake;
 mod home;
 mod invitations;
 mod key_file;
 mod ledger;
+#[cfg(feature = "native")]
+mod native;
 mod options;
 mod policy;
 mod recovery;
@@ -61,10 +68,11 @@ pub use bootstrap::Bootstrap;
 pub use client::Client;
 pub use enrolment::{DeviceGreeting, NewDevice, UserGreeting};
 pub use error::Error;
+pub use error_kind::ErrorKind;
 pub use events::{Events, Update};
 pub use handshake::{
-    Claim, ClaimerCheck, ClaimerCode, Confirmed, GreeterCheck, GreeterCode, Greeting,
-    TrustedGreeter,
+    Claim, ClaimSession, ClaimerCheck, ClaimerCode, Confirmed, FrontEnd, Greeted, GreeterCheck,
+    GreeterCode, Greeting, Peer, Progress, TrustedGreeter,
 };
 pub use home::Home;
 pub use invitations::SentInvitation;
@@ -72,12 +80,15 @@ pub use key_file::{DeviceFile, Protection};
 /// The types that this library's functions take and give.
 pub use kith_protocol as protocol;
 pub use ledger::{Device, Ledger, PolicyInForce, Setup, User};
+#[cfg(feature = "native")]
+pub use native::{Existing, make_private_folder, write_private_file};
 pub use options::Options;
-pub use policy::design_template;
+pub use policy::{PolicyWarning, design_template};
 pub use recovery::{
-    Contribution, Recovery, RecoveryGreeting, SavedClaim, SetupPlan, SetupStanding, Standing,
-    quorums,
+    Aftermath, Attention, Contribution, EarlierClaim, Recovery, RecoveryGreeting, Renewal,
+    SavedClaim, SetupPlan, SetupStanding, Standing, quorums,
 };
 pub use secrets::Secret;
+pub use users::Dependant;
 
 type Result<T, E = Error> = std::result::Result<T, E>;

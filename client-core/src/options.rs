@@ -1,24 +1,72 @@
 use std::fmt;
 use std::sync::Arc;
-use std::time::SystemTime;
+use std::time::Duration;
 
 use kith_protocol::DateTime;
+use kith_protocol::address::ServerAddress;
 
-use crate::Home;
+use crate::platform::{BoxFuture, Clock, Transport};
+use crate::{Home, Result};
 
 /// How a client reaches its server and its surroundings. The default suits most apps.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub struct Options {
-    pub(crate) authority: Option<String>,
+    network: Network,
+    pub(crate) clock: Arc<dyn Clock>,
     pub(crate) home: Option<Home>,
-    clock: Option<Arc<dyn Fn() -> DateTime + Send + Sync>>,
     progress: Option<Arc<dyn Fn(usize, usize) + Send + Sync>>,
 }
 
+#[derive(Clone)]
+enum Network {
+    #[cfg(feature = "native")]
+    Native {
+        authority: Option<String>,
+    },
+    Given(Arc<dyn Transport>),
+}
+
+#[cfg(feature = "native")]
+impl Default for Options {
+    fn default() -> Self {
+        Self::of(Network::Native { authority: None }, crate::native::SystemClock)
+    }
+}
+
+/// One clock's timers, with the time from elsewhere.
+struct OtherTime<F> {
+    now: F,
+    timers: Arc<dyn Clock>,
+}
+
+impl<F: Fn() -> DateTime + Send + Sync> Clock for OtherTime<F> {
+    fn now(&self) -> DateTime {
+        (self.now)()
+    }
+
+    fn sleep(&self, span: Duration) -> BoxFuture<'static, ()> {
+        self.timers.sleep(span)
+    }
+}
+
 impl Options {
-    /// Trusts the certificate authorities in this PEM text, in place of the system's.
-    pub fn with_authority(self, pem: impl Into<String>) -> Self {
-        Self { authority: Some(pem.into()), ..self }
+    /// With the app's own HTTP and time, in place of the defaults.
+    pub fn new(transport: impl Transport + 'static, clock: impl Clock + 'static) -> Self {
+        Self::of(Network::Given(Arc::new(transport)), clock)
+    }
+
+    fn of(network: Network, clock: impl Clock + 'static) -> Self {
+        Self { network, clock: Arc::new(clock), home: None, progress: None }
+    }
+
+    /// Trusts the certificate authorities in this PEM text, in place of the system's. A
+    /// [`Transport`] of the app's own decides for itself whom it trusts.
+    #[cfg(feature = "native")]
+    pub fn with_authority(mut self, pem: impl Into<String>) -> Self {
+        if let Network::Native { authority } = &mut self.network {
+            *authority = Some(pem.into());
+        }
+        self
     }
 
     /// Keeps checked certificates in `home`, encrypted. The next run then fetches only what is
@@ -29,7 +77,7 @@ impl Options {
 
     /// Takes the time from `now` rather than from the system.
     pub fn with_clock(self, now: impl Fn() -> DateTime + Send + Sync + 'static) -> Self {
-        Self { clock: Some(Arc::new(now)), ..self }
+        Self { clock: Arc::new(OtherTime { now, timers: self.clock }), ..self }
     }
 
     /// Calls `progress(checked, total)` while new certificates are being checked.
@@ -38,9 +86,19 @@ impl Options {
     }
 
     /// The time, by the clock chosen.
-    #[allow(clippy::disallowed_methods)]
     pub fn now(&self) -> DateTime {
-        self.clock.as_ref().map_or_else(|| SystemTime::now().into(), |now| now())
+        self.clock.now()
+    }
+
+    #[cfg_attr(not(feature = "native"), expect(unused_variables))]
+    pub(crate) fn transport(&self, server: &ServerAddress) -> Result<Arc<dyn Transport>> {
+        Ok(match &self.network {
+            #[cfg(feature = "native")]
+            Network::Native { authority } => {
+                Arc::new(crate::native::Reqwest::new(server, authority.as_deref())?)
+            }
+            Network::Given(transport) => transport.clone(),
+        })
     }
 
     pub(crate) fn report_progress(&self, checked: usize, total: usize) {

@@ -3,9 +3,9 @@
 use kith_protocol::commands::{CancelReason, Cancellation, Ending, Reply};
 use kith_protocol::data::Side;
 use kith_protocol::wire::Fields;
-use kith_protocol::{Wire, printable};
+use kith_protocol::{RefusalCode, Wire, printable};
 
-use crate::{Error, Result};
+use crate::{Error, ErrorKind, Result};
 
 /// Text from the server, cut short and made safe to show.
 pub(crate) fn quoted(text: &str) -> String {
@@ -48,7 +48,8 @@ pub(crate) fn from_status(status: &str, reason: Option<&str>) -> Error {
             "The organization is full. Revoke a user, or have its limit raised."
         }
         "human_handle_already_taken" | "claimer_email_already_enrolled" => {
-            "A user has this email already. If they have lost their devices, invite them to a recovery."
+            "A user has this email already. If they have lost their devices, invite them to a \
+             recovery."
         }
         "user_already_revoked" | "user_revoked" => "That user is revoked, which is final.",
         "user_no_changes" => "That user has this profile already.",
@@ -87,21 +88,33 @@ pub(crate) fn from_cancellation(cancellation: &Cancellation, own: Side) -> Error
     }
 }
 
+/// The refusal's code. A server of the first release sends none, and has two refusals that only
+/// their sentences tell from others of the same status.
+fn refusal_code(body: &serde_json::Value) -> Option<RefusalCode> {
+    match (body["code"].as_str(), body["detail"].as_str()) {
+        (Some(code), _) => code.parse().ok(),
+        (None, Some("This device is locked")) => Some(RefusalCode::DeviceLocked),
+        (None, Some("Sealed")) => Some(RefusalCode::Sealed),
+        _ => None,
+    }
+}
+
 /// An answer that is not a 200, with its body.
-pub(crate) fn from_http(code: u16, server: &str, body: &serde_json::Value) -> Error {
-    let denied = |message: &str| Error::Denied(message.to_owned());
+pub(crate) fn from_http(status: u16, server: &str, body: &serde_json::Value) -> Error {
+    let code = refusal_code(body);
     let detail =
         quoted(body["detail"].as_str().or(body["detail"][0]["msg"].as_str()).unwrap_or_default());
-    match code {
-        403 if detail == "This device is locked" => {
-            denied("This device is locked. Use another, or ask an administrator.")
+    match status {
+        403 if code == Some(RefusalCode::DeviceLocked) => {
+            ErrorKind::DeviceLocked.because("This device is locked.")
         }
-        401 | 403 => denied(
-            "The server does not accept this device or token. Check the server's address, or ask an administrator.",
+        401 | 403 => Error::Denied(
+            "The server does not accept this device or token. Check the server's address, or ask \
+             an administrator."
+                .into(),
         ),
-        404 => Error::invalid(format!(
-            "{server} does not know this organization. Check its name and the server's address."
-        )),
+        404 => ErrorKind::UnknownOrganization
+            .because(format!("{server} does not know this organization.")),
         410 => Error::InvitationClosed(
             body["ending"]
                 .as_str()
@@ -111,19 +124,44 @@ pub(crate) fn from_http(code: u16, server: &str, body: &serde_json::Value) -> Er
         400 if !detail.is_empty() => Error::Invalid(detail),
         409 => Error::Refused { status: "http_409".into(), message: detail },
         415 => Error::Unsupported,
-        460 => denied("This organization has expired. Ask whoever runs the server to renew it."),
-        461 => denied("This user has been revoked. Ask an administrator for a new invitation."),
-        462 => denied("This user is frozen. Ask whoever runs the server to lift that."),
+        460 => ErrorKind::OrganizationExpired.because("This organization has expired."),
+        461 => ErrorKind::UserRevoked.because("This user has been revoked."),
+        462 => ErrorKind::UserFrozen.because("This user is frozen."),
         498 => Error::ClockOff,
-        503 if detail == "Sealed" => {
-            Error::Offline(format!("{server} is sealed. Ask its operators to unseal it."))
+        503 if code == Some(RefusalCode::Sealed) => {
+            ErrorKind::Sealed.because(format!("{server} is sealed."))
         }
         408 | 429 | 502..=504 => {
-            Error::Offline(format!("{server} cannot serve now (HTTP {code}). {detail}"))
+            Error::Offline(format!("{server} cannot serve now (HTTP {status}). {detail}"))
         }
         _ => Error::Refused {
-            status: format!("http_{code}"),
-            message: format!("{server} answered HTTP {code}. {detail}"),
+            status: format!("http_{status}"),
+            message: format!("{server} answered HTTP {status}. {detail}"),
         },
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn a_code_decides_and_a_released_servers_sentence_stands_in_for_it() {
+        for (status, body, kind) in [
+            (
+                403,
+                json!({ "detail": "Reworded", "code": "device_locked" }),
+                ErrorKind::DeviceLocked,
+            ),
+            (403, json!({ "detail": "This device is locked" }), ErrorKind::DeviceLocked),
+            (403, json!({ "detail": "Other", "code": "bad_credential" }), ErrorKind::BadCredential),
+            (503, json!({ "detail": "Reworded", "code": "sealed" }), ErrorKind::Sealed),
+            (503, json!({ "detail": "Sealed" }), ErrorKind::Sealed),
+            (503, json!({ "detail": "Sealed", "code": "unavailable" }), ErrorKind::Busy),
+        ] {
+            assert_eq!(from_http(status, "server", &body).kind(), kind, "{body}");
+        }
     }
 }

@@ -1,13 +1,37 @@
 //! What an administrator does to other users.
 
-use kith_protocol::UserId;
 use kith_protocol::commands::{UserRevoke, UserUpdate};
 use kith_protocol::data::{Profile, RevocationCertificate, UpdateCertificate};
+use kith_protocol::{HumanHandle, UserId};
 
 use crate::refusals::accepted;
 use crate::{Client, Error, Result};
 
+/// Somebody whose recovery rests on a user who is about to be revoked.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Dependant {
+    /// Who.
+    pub owner: HumanHandle,
+    /// Whether their other recipients reach the threshold.
+    pub others_suffice: bool,
+}
+
 impl Client {
+    /// Whose recovery would suffer without this user. It is the server's word.
+    pub async fn dependants_of(&self, leaving: UserId) -> Result<Vec<Dependant>> {
+        let mut dependants = Vec::new();
+        for user in self.report().await? {
+            if let Some(setup) = user.setup
+                && setup.recipients.iter().any(|one| one.user_id == leaving)
+            {
+                let others_suffice = setup.is_reached_by(|one| one.user_id != leaving);
+                dependants.push(Dependant { owner: user.human_handle, others_suffice });
+            }
+        }
+        Ok(dependants)
+    }
+
     /// Removes another user, with all their devices, for good.
     pub async fn revoke_user(&self, user_id: UserId) -> Result<()> {
         self.check_is_other(user_id)?;

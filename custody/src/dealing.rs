@@ -82,7 +82,8 @@ fn scalar(bytes: &[u8; 32]) -> Option<Scalar> {
 }
 
 fn point_of(shard: &Shard) -> Option<ScalarShare> {
-    let (x, y) = (Scalar::from(u64::from(shard.index.get())), scalar(&shard.value)?);
+    let x = Scalar::from(u64::from(shard.index.get()));
+    let y = scalar(&shard.value)?;
     Some(DefaultShare { identifier: IdentifierPrimeField(x), value: IdentifierPrimeField(y) })
 }
 
@@ -90,7 +91,8 @@ impl Dealing {
     pub fn new(scheme: Scheme, threshold: Count, shards: Count) -> Result<Self, Error> {
         if threshold.get() < 2 || threshold > shards {
             return Err(Error::new(format!(
-                "A threshold of {threshold} out of {shards} cannot be: it must be at least 2, and at most the number of shards."
+                "A threshold of {threshold} out of {shards} cannot be: it must be at least 2, and \
+                 at most the number of shards."
             )));
         }
         let mut id = GenerationId([0; 16]);

@@ -155,7 +155,8 @@ impl Recipient {
         let encrypt = || -> Result<String, Box<dyn std::error::Error>> {
             match self {
                 Self::Pgp(key, subkey) => {
-                    let (random, line) = (rand::rngs::OsRng, bytes::Bytes::from_owner(line(shard)));
+                    let random = rand::rngs::OsRng;
+                    let line = bytes::Bytes::from_owner(line(shard));
                     let mut message = MessageBuilder::from_bytes("", line)
                         .seipd_v1(random, SymmetricKeyAlgorithm::AES256);
                     match subkey {

@@ -199,7 +199,12 @@ impl Registry {
             .proposals
             .iter_mut()
             .find(|one| one.id().eq_ignore_ascii_case(id) && now < one.expires_on);
-        found.ok_or_else(|| Error::new("There is no such proposal: it has expired, or been carried out or overtaken. Propose it again."))
+        found.ok_or_else(|| {
+            Error::new(
+                "There is no such proposal: it has expired, or been carried out or overtaken. \
+                 Propose it again.",
+            )
+        })
     }
 
     /// A rekey takes a quorum. Anything else takes two people.

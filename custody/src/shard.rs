@@ -43,13 +43,15 @@ pub enum BadShard {
     #[error("This is not a shard, which is one line that starts with KITH1. Check the file.")]
     NotAShard,
     #[error(
-        "This shard is still encrypted. Pipe it in: `gpg -d FILE` or `age -d -i KEY FILE`, then `| kith custody … -`."
+        "This shard is still encrypted. Pipe it in: `gpg -d FILE` or `age -d -i KEY FILE`, then \
+         `| kith custody … -`."
     )]
     Encrypted,
     #[error("This shard is from a newer Kith. Upgrade to use it.")]
     Newer,
     #[error(
-        "This shard has a typo, or is cut short: its checksum does not match. Compare it with the original."
+        "This shard has a typo, or is cut short: its checksum does not match. Compare it with the \
+         original."
     )]
     Typo,
     #[error("This shard's value is all zeros, which no real one is. Find the original.")]
@@ -57,17 +59,20 @@ pub enum BadShard {
     #[error("This shard has been given already. Another operator's is needed.")]
     Repeat,
     #[error(
-        "This shard is from an older generation, or from a rekey that never took over. Use the current one."
+        "This shard is from an older generation, or from a rekey that never took over. Use the \
+         current one."
     )]
     Retired,
     #[error(
-        "This shard is from a rekey that has not taken over yet. Show it with `kith custody confirm`, once the old shards have opened the server."
+        "This shard is from a rekey that has not taken over yet. Show it with `kith custody \
+         confirm`, once the old shards have opened the server."
     )]
     Pending,
     #[error("This shard is in use already, so there is nothing to confirm.")]
     Current,
     #[error(
-        "This shard belongs to another server, or is newer than this server's database. Check the address."
+        "This shard belongs to another server, or is newer than this server's database. Check the \
+         address."
     )]
     Foreign,
     #[error(

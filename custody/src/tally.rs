@@ -19,7 +19,8 @@ impl Tally {
 
     /// Keeps a shard. If that completes a quorum, the quorum is taken out and given.
     pub fn add(&mut self, shard: Shard, now: Duration) -> Result<Option<Vec<Shard>>, BadShard> {
-        let (generation, needed) = (shard.dealing.id, usize::from(shard.dealing.threshold.get()));
+        let generation = shard.dealing.id;
+        let needed = usize::from(shard.dealing.threshold.get());
         if self
             .shards
             .iter()

@@ -20,7 +20,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     each!(bytes: UserRequest, UserConfirmation, DeviceRequest, DeviceConfirmation);
     each!(bytes: RecoveryRequest, RecoveryConfirmation);
     let _ = RecoverySecret::from_envelope(bytes);
-    let _ = Signed::<CommonCertificate>::from(bytes.to_vec()).unverified();
+    let _ = Signed::<CommonCertificate>::from(bytes.to_vec()).decode();
     let shares = bytes.split(|&byte| byte == 0xff).take(6).map(shamir::Share::from_bytes);
     let _ = shamir::combine(Count::new(2).unwrap(), &shares.flatten().collect::<Vec<_>>());
 });

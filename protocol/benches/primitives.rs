@@ -52,22 +52,24 @@ fn brief(author: DeviceId, key: &SigningKey) -> Signed<BriefCertificate> {
 #[divan::bench]
 fn check_a_request_token(bencher: Bencher) {
     let key = SigningKey::generate();
-    let (token, key) =
-        (AuthToken::sign(DeviceId::generate(), &key, DateTime::default()), key.verify_key());
+    let token = AuthToken::sign(DeviceId::generate(), &key, DateTime::default());
+    let key = key.verify_key();
     bencher.bench(|| black_box(&token).parse::<AuthToken>().unwrap().verify(&key).unwrap());
 }
 
 #[divan::bench]
 fn check_a_certificate(bencher: Bencher) {
-    let (author, key) = (DeviceId::generate(), SigningKey::generate());
-    let (signed, key) = (brief(author, &key), key.verify_key());
+    let author = DeviceId::generate();
+    let key = SigningKey::generate();
+    let signed = brief(author, &key);
+    let key = key.verify_key();
     bencher.bench(|| black_box(&signed).verify(&key, Some(author)).unwrap());
 }
 
 #[divan::bench]
 fn decode_a_certificate(bencher: Bencher) {
     let signed = brief(DeviceId::generate(), &SigningKey::generate());
-    bencher.bench(|| black_box(&signed).unverified().unwrap());
+    bencher.bench(|| black_box(&signed).decode().unwrap().assume_verified());
 }
 
 #[divan::bench]

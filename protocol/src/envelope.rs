@@ -11,6 +11,7 @@ use crate::wire::{Reader, Record, Shape, Writer};
 use crate::{Bytes, DeviceId, Error, MAX_BODY, Wire};
 
 const FORMAT: u8 = 0;
+const SIGNATURE_SIZE: usize = 64;
 
 thread_local! {
     /// Making one asks the processor what it supports, which is slow in a virtual machine.
@@ -93,15 +94,45 @@ impl<T: Authored> Signed<T> {
         if content.author() == author { Ok(content) } else { Err(Error::BadSignature) }
     }
 
-    /// The content with no check of its signature: to find whose key to check it with, or to read
-    /// back what was checked before it was stored.
-    pub fn unverified(&self) -> Result<T, Error> {
-        T::decode(&unwrap(self.0.get(64..).ok_or(Error::BadSignature)?)?)
+    /// The content, with no check of its signature.
+    pub fn decode(&self) -> Result<Unverified<T>, Error> {
+        let envelope = self.0.get(SIGNATURE_SIZE..).ok_or(Error::BadSignature)?;
+        T::decode(&unwrap(envelope)?).map(Unverified)
     }
 
-    /// Checks the signature alone, for content already read with [`Signed::unverified`].
+    /// The content with no check of its signature, as the same type that a check would give.
+    #[deprecated(note = "use `decode`, whose result cannot be mistaken for verified content")]
+    pub fn unverified(&self) -> Result<T, Error> {
+        self.decode().map(Unverified::assume_verified)
+    }
+
+    /// Checks the signature alone, for content already read with [`Signed::decode`].
     pub fn is_signed_by(&self, key: &VerifyKey) -> bool {
         key.verify(&self.0).is_ok()
+    }
+}
+
+/// What a [`Signed`] says, before anybody has checked who signed it. It cannot be used as a `T`:
+///
+/// ```compile_fail,E0609
+/// # use kith_protocol::{Signed, data::UserCertificate};
+/// fn profile(signed: &Signed<UserCertificate>) {
+///     signed.decode().unwrap().profile;
+/// }
+/// ```
+#[derive(Debug, Clone)]
+pub struct Unverified<T>(T);
+
+impl<T: Authored> Unverified<T> {
+    /// The device that it names as its signer, to find whose key to check it with.
+    pub fn author(&self) -> Option<DeviceId> {
+        self.0.author()
+    }
+
+    /// The content, on the caller's word that its signature is checked elsewhere: before it was
+    /// stored, say, or before anything acts on it.
+    pub fn assume_verified(self) -> T {
+        self.0
     }
 }
 

@@ -17,18 +17,22 @@ mod auth;
 mod envelope;
 mod error;
 mod ids;
+mod refusal;
 mod saved;
 mod text;
 mod time;
+mod words;
 
 pub use auth::AuthToken;
-pub use envelope::{Authored, Payload, Signed};
+pub use envelope::{Authored, Payload, Signed, Unverified};
 pub use error::Error;
 pub use ids::{AttemptId, DeviceId, RealmId, Token, UserId};
+pub use refusal::RefusalCode;
 pub use saved::saved_text;
 pub use text::{DeviceLabel, Email, HumanHandle, OrganizationId, csv_cell, printable};
 pub use time::{DateTime, span_in_words};
 pub use wire::{Bytes, Wire};
+pub use words::{counted, series};
 
 /// A number of shares: 1 to 255.
 pub type Count = std::num::NonZeroU8;

@@ -47,8 +47,18 @@ pub struct SasCode([u8; 4]);
 impl SasCode {
     /// Whether a person typed this code. Letter case, spaces and dashes do not matter.
     pub fn matches(&self, typed: &str) -> bool {
+        Self::normalized(typed).as_bytes().ct_eq(&self.0).into()
+    }
+
+    /// Whether `typed` could be a code at all. What cannot be is a slip, and no guess at the code.
+    pub fn is_well_formed(typed: &str) -> bool {
+        let typed = Self::normalized(typed);
+        typed.len() == 4 && typed.bytes().all(|c| ALPHABET.contains(&c))
+    }
+
+    fn normalized(typed: &str) -> String {
         let noise = |c: char| c.is_whitespace() || c == '-' || c == '\u{feff}';
-        typed.replace(noise, "").to_ascii_uppercase().as_bytes().ct_eq(&self.0).into()
+        typed.replace(noise, "").to_ascii_uppercase()
     }
 }
 

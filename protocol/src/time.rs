@@ -51,7 +51,8 @@ impl DateTime {
 
 /// A span of time in words, to the second: "3 days", "1 hour 30 minutes", "none".
 pub fn span_in_words(span: Duration) -> String {
-    let (mut left, mut parts) = (span.as_secs(), Vec::new());
+    let mut left = span.as_secs();
+    let mut parts = Vec::new();
     for (size, unit) in [(86_400, "day"), (3600, "hour"), (60, "minute"), (1, "second")] {
         match left / size {
             0 => {}

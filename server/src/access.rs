@@ -4,11 +4,12 @@ use std::sync::Arc;
 
 use kith_protocol::{AuthToken, Authored, DateTime, DeviceId, OrganizationId, Signed, Token};
 
+use crate::activity::Actor;
 use crate::app::App;
-use crate::audit::Actor;
 use crate::error::{Fault, Refusal, Result, ensure};
 
-use crate::store::{Device, Invitation, Organization, Tx};
+use crate::store::{Device, Invitation, Organization};
+use crate::transaction::Tx;
 
 /// A device that has proved itself.
 #[derive(Clone)]
@@ -24,10 +25,6 @@ pub(crate) struct Guest {
 }
 
 impl Device {
-    pub(crate) fn actor(&self) -> Actor<'_> {
-        Actor::Device(self)
-    }
-
     /// The certificate's content, if this device signed it and is named as its author.
     pub(crate) fn signed<T: Authored>(&self, certificate: &Signed<T>) -> Option<T> {
         certificate.verify(&self.verify_key, Some(self.id)).ok()
@@ -67,7 +64,7 @@ impl App {
             let found = self.store.read().await?.device(org.id, id).await?;
             Ok(Arc::new(found.ok_or(Refusal::BadCredential)?))
         };
-        let device = self.memos.devices.get((org.id, id), org.access_revision, load).await?;
+        let device = self.caches.devices.get((org.id, id), org.access_revision, load).await?;
         Ok(Caller { org, device })
     }
 
@@ -98,7 +95,7 @@ impl App {
             let found = self.store.read().await?.invitation_with(org.id, digest).await?;
             Ok(Arc::new(found.ok_or(Refusal::BadCredential)?))
         };
-        let invitation = self.memos.guests.get((org.id, digest), org.revision, load).await?;
+        let invitation = self.caches.guests.get((org.id, digest), org.revision, load).await?;
         invitation.admit(self.now())?;
         Ok(Guest { org, invitation })
     }
@@ -110,12 +107,11 @@ impl App {
         caller: &Caller,
         work: impl AsyncFnOnce(&mut Tx<'_>, &Device) -> Result<T, E>,
     ) -> Result<T, E> {
-        self.store
-            .write(caller.org.id, async |tx| {
-                let device = caller.confirm(tx).await?;
-                work(tx, &device).await
-            })
-            .await
+        self.write_organization(caller.org.id, async |tx| {
+            let device = caller.confirm(tx).await?;
+            work(tx, &device).await
+        })
+        .await
     }
 }
 
@@ -133,7 +129,7 @@ impl Caller {
 }
 
 impl Guest {
-    pub(crate) fn actor(&self) -> Actor<'static> {
+    pub(crate) fn actor(&self) -> Actor {
         Actor::Claimer(self.invitation.id)
     }
 

@@ -9,7 +9,7 @@ use crate::access::{Caller, Guest};
 use crate::app::App;
 use crate::error::{Fault, Outcome, reply};
 use crate::invitations::{self, NoRecovery, NotEnded};
-use crate::{certificates, recovery};
+use crate::recovery;
 
 const UNSPELLED: Fault = Fault::Damaged("a reply has no form in API 4");
 
@@ -31,31 +31,13 @@ pub(crate) async fn organization_config(
     })
 }
 
-pub(crate) async fn certificates(
-    app: &App,
-    caller: (&Caller, &std::sync::OnceLock<certificates::LongList>),
-    request: CertificateGet,
-) -> Outcome<CertificateGetReply> {
-    let CertificateGet { common_after, shamir_recovery_after } = request;
-    let request = api5::CertificateGet {
-        common_after,
-        shamir_recovery_after,
+/// The same request in API 5, whose reply has the same form.
+pub(crate) fn certificate_get(request: CertificateGet) -> api5::CertificateGet {
+    api5::CertificateGet {
+        common_after: request.common_after,
+        shamir_recovery_after: request.shamir_recovery_after,
         sequester_after: None,
         realm_after: EmptyMap,
-    };
-    match reply(certificates::get(app, caller, request).await)? {
-        api5::CertificateGetReply::Ok {
-            common_certificates,
-            shamir_recovery_certificates,
-            sequester_certificates,
-            realm_certificates,
-        } => Ok(CertificateGetReply::Ok {
-            common_certificates,
-            shamir_recovery_certificates,
-            sequester_certificates,
-            realm_certificates,
-        }),
-        _ => Err(UNSPELLED.into()),
     }
 }
 

@@ -9,26 +9,30 @@ use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-use crate::Config;
+use crate::cache::Caches;
+use crate::config::Config;
 use crate::error::{Refusal, Result};
-use crate::mail::{Postman, Smtp};
-use crate::memo::Memos;
+use crate::hub::Hub;
+use crate::mail::Mailer;
 use crate::store::Store;
 use crate::telemetry::Metrics;
 use crate::throttle::Throttle;
+use crate::vault::Vault;
 
 const LARGE_BODIES: usize = 128;
 
 pub(crate) struct App {
     this: Weak<Self>,
     pub(crate) config: Config,
-    pub(crate) postman: Option<Postman>,
+    /// `None` if no mail server is set. No letter is kept then.
+    pub(crate) mailer: Option<Mailer>,
     /// The configured public address or, failing that, the one listened on if it is a real one.
     pub(crate) public_url: Option<ServerAddress>,
     pub(crate) store: Arc<Store>,
-    pub(crate) custodian: crate::custody::Custodian,
+    pub(crate) vault: Vault,
+    pub(crate) hub: Arc<Hub>,
     pub(crate) admin_token: Digest,
-    pub(crate) memos: Memos,
+    pub(crate) caches: Caches,
     pub(crate) throttle: Throttle,
     /// Places for requests with large bodies.
     pub(crate) large_bodies: Semaphore,
@@ -42,18 +46,19 @@ impl App {
     pub(crate) fn new(
         config: Config,
         public_url: Option<ServerAddress>,
-        (store, custodian): (Store, crate::custody::Custodian),
+        store: Store,
         admin_token: Digest,
-        smtp: Option<Smtp>,
+        mailer: Option<Mailer>,
     ) -> Arc<Self> {
         Arc::new_cyclic(|this| Self {
             this: this.clone(),
-            postman: smtp.map(Postman::new),
+            mailer,
             public_url,
             store: Arc::new(store),
-            custodian,
+            vault: Vault::default(),
+            hub: Arc::default(),
             admin_token,
-            memos: Memos::default(),
+            caches: Caches::default(),
             throttle: Throttle::new(config.rate_limit),
             large_bodies: Semaphore::new(LARGE_BODIES),
             metrics: Metrics::new(),
@@ -82,8 +87,8 @@ impl App {
 
     /// Drops the master key, and everything that was decrypted with it.
     pub(crate) fn forget_secrets(&self) {
-        self.store.vault.put(None);
-        self.store.hub.clear();
+        self.vault.put(None);
+        self.hub.clear();
     }
 
     pub(crate) fn now(&self) -> DateTime {

@@ -1,45 +1,58 @@
 //! `certificate_get`.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
-use futures_util::{Stream, stream};
+use futures_util::{Stream, StreamExt, stream};
 use kith_protocol::commands::{CertificateGet, CertificateGetReply, EmptyMap};
-use kith_protocol::data::Profile;
-use kith_protocol::{DateTime, Wire};
+use kith_protocol::data::{CommonCertificate, Profile, RecoveryCertificate};
+use kith_protocol::wire::ListHeader;
+use kith_protocol::{Bytes, DateTime, Signed, Wire, wire_struct};
 
 use crate::access::Caller;
 use crate::app::App;
-use crate::error::{Fault, Outcome, Result};
+use crate::error::{Fault, Result};
 use crate::store::{OrgId, Store};
 
 /// A longer list of common certificates is never held whole, but sent so many at a time.
 const PAGE: usize = 1000;
 
-/// A list that is too long to go in the reply, and is to be sent in its place.
-pub(crate) struct LongList {
-    store: Arc<Store>,
-    org: OrgId,
-    span: (DateTime, DateTime),
-    redacted: bool,
-    pub(crate) length: u64,
+/// An encoded reply, which is the same in both versions of the API.
+pub(crate) enum Encoded<S> {
+    Whole(Vec<u8>),
+    Streamed(S),
 }
 
-impl LongList {
+wire_struct! {
+    /// A reply up to the first item of its last field.
+    struct ReplyHead["status" = "ok"] {
+        sequester_certificates: Vec<Bytes>,
+        shamir_recovery_certificates: Vec<Signed<RecoveryCertificate>>,
+        realm_certificates: EmptyMap,
+        common_certificates: ListHeader,
+    }
+}
+
+/// The common certificates that have yet to be sent.
+struct Pages {
+    store: Arc<Store>,
+    org: OrgId,
+    after: DateTime,
+    until: DateTime,
+    redacted: bool,
+}
+
+impl Pages {
+    async fn first(&self) -> Result<(Vec<Signed<CommonCertificate>>, Option<DateTime>)> {
+        let mut db = self.store.read().await?;
+        db.common_certificates(self.org, (self.after, self.until), self.redacted, PAGE).await
+    }
+
     /// The certificates, encoded one after the other.
-    pub(crate) fn pages(self) -> impl Stream<Item = Result<Vec<u8>>> {
-        stream::try_unfold(self, async |list| {
-            let (page, last) = list
-                .store
-                .read()
-                .await?
-                .common_certificates(list.org, list.span, list.redacted, PAGE)
-                .await?;
-            Ok::<_, Fault>(last.map(|last| {
-                (
-                    page.iter().map(Wire::encode).collect::<Vec<_>>().concat(),
-                    Self { span: (last, list.span.1), ..list },
-                )
-            }))
+    fn encoded(self) -> impl Stream<Item = Result<Vec<u8>>> {
+        stream::try_unfold(self, async |pages| {
+            let (page, Some(last)) = pages.first().await? else { return Ok(None) };
+            let encoded: Vec<_> = page.iter().map(Wire::encode).collect();
+            Ok::<_, Fault>(Some((encoded.concat(), Self { after: last, ..pages })))
         })
     }
 }
@@ -48,44 +61,56 @@ impl LongList {
 /// so that makes one consistent view: no setup comes without its users.
 pub(crate) async fn get(
     app: &App,
-    (caller, long): (&Caller, &OnceLock<LongList>),
+    caller: &Caller,
     request: CertificateGet,
-) -> Outcome<CertificateGetReply> {
-    let (org, user) = (&caller.org, &caller.device.user);
-    let (mut common_certificates, mut shamir_recovery_certificates) = Default::default();
-
-    let span @ (after, until) = (request.common_after.unwrap_or_default(), org.last_common);
-    if after < until {
-        let redacted = user.profile == Profile::Outsider;
-        let load = async || {
-            Ok(app.store.read().await?.common_certificates(org.id, span, redacted, PAGE).await?.0)
+) -> Result<Encoded<impl Stream<Item = Result<Vec<u8>>> + use<>>> {
+    let org = &caller.org;
+    let shamir_recovery_certificates =
+        recovery_topic(app, caller, request.shamir_recovery_after.unwrap_or_default()).await?;
+    let pages = Pages {
+        store: app.store.clone(),
+        org: org.id,
+        after: request.common_after.unwrap_or_default(),
+        until: org.last_common,
+        redacted: caller.device.user.profile == Profile::Outsider,
+    };
+    let mut common_certificates = Vec::new();
+    if pages.after < pages.until {
+        let key = (org.id, pages.after, pages.redacted);
+        let load = async || Ok(pages.first().await?.0);
+        common_certificates = app.caches.common.get(key, pages.until.micros(), load).await?;
+    }
+    if common_certificates.len() < PAGE {
+        let reply = CertificateGetReply::Ok {
+            common_certificates,
+            shamir_recovery_certificates,
+            sequester_certificates: Vec::new(),
+            realm_certificates: EmptyMap,
         };
-        common_certificates =
-            app.memos.common.get((org.id, after, redacted), until.micros(), load).await?;
-        if common_certificates.len() >= PAGE {
-            common_certificates.clear();
-            let length = app.store.read().await?.count_common_certificates(org.id, span).await?;
-            long.get_or_init(|| LongList {
-                store: app.store.clone(),
-                org: org.id,
-                span,
-                redacted,
-                length,
-            });
-        }
+        return Ok(Encoded::Whole(reply.encode()));
     }
-    let span @ (after, until) =
-        (request.shamir_recovery_after.unwrap_or_default(), org.last_shamir);
-    if after < until {
-        let load =
-            async || app.store.read().await?.recovery_certificates(org.id, user.id, span).await;
-        shamir_recovery_certificates =
-            app.memos.recovery.get((org.id, user.id, after), until.micros(), load).await?;
-    }
-    Ok(CertificateGetReply::Ok {
-        common_certificates,
-        shamir_recovery_certificates,
+    let span = (pages.after, pages.until);
+    let length = app.store.read().await?.count_common_certificates(org.id, span).await?;
+    let head = ReplyHead {
         sequester_certificates: Vec::new(),
+        shamir_recovery_certificates,
         realm_certificates: EmptyMap,
-    })
+        common_certificates: ListHeader(length as usize),
+    };
+    Ok(Encoded::Streamed(stream::iter([Ok(head.encode())]).chain(pages.encoded())))
+}
+
+async fn recovery_topic(
+    app: &App,
+    caller: &Caller,
+    after: DateTime,
+) -> Result<Vec<Signed<RecoveryCertificate>>> {
+    let org = &caller.org;
+    let user = caller.device.user.id;
+    if after >= org.last_shamir {
+        return Ok(Vec::new());
+    }
+    let span = (after, org.last_shamir);
+    let load = async || app.store.read().await?.recovery_certificates(org.id, user, span).await;
+    app.caches.recovery.get((org.id, user, after), org.last_shamir.micros(), load).await
 }

@@ -63,15 +63,36 @@ pub(crate) fn sync_folder(folder: &Path) -> io::Result<()> {
 
 /// Writes a new 0600 file, whole or not at all. It never replaces one.
 pub(crate) fn write_new(path: &Path, content: &[u8]) -> Result<()> {
-    write_new_with(path, |file| file.write_all(content)).map_err(Fault::file(path))
+    let draft = Draft::of(path)?;
+    draft.file().write_all(content).map_err(Fault::file(path))?;
+    draft.keep()
 }
 
-fn write_new_with(path: &Path, fill: impl FnOnce(&mut File) -> io::Result<()>) -> io::Result<()> {
-    let mut draft = tempfile::NamedTempFile::new_in(folder_of(path))?;
-    fill(draft.as_file_mut())?;
-    draft.as_file().sync_all()?;
-    draft.persist_noclobber(path)?;
-    sync_folder(folder_of(path))
+/// A new 0600 file, which appears under its name only once it is whole and on disk.
+pub(crate) struct Draft<'a> {
+    path: &'a Path,
+    file: tempfile::NamedTempFile,
+}
+
+impl<'a> Draft<'a> {
+    pub(crate) fn of(path: &'a Path) -> Result<Self> {
+        let file = tempfile::NamedTempFile::new_in(folder_of(path)).map_err(Fault::file(path))?;
+        Ok(Self { path, file })
+    }
+
+    pub(crate) fn file(&self) -> &File {
+        self.file.as_file()
+    }
+
+    /// It never replaces a file.
+    pub(crate) fn keep(self) -> Result<()> {
+        let keep = || {
+            self.file.as_file().sync_all()?;
+            self.file.persist_noclobber(self.path)?;
+            sync_folder(folder_of(self.path))
+        };
+        keep().map_err(Fault::file(self.path))
+    }
 }
 
 /// A small text file, or `None` if there is none.

@@ -96,6 +96,7 @@ pub(crate) enum Refusal {
     Custody(String),
     #[error("This form has expired, or came from another site. Try again")]
     StaleForm,
+    /// Released clients know this refusal by its sentence, so that must not change.
     #[error("This device is locked")]
     Locked,
     #[error("{}", .0.message())]
@@ -120,6 +121,7 @@ pub(crate) enum Refusal {
     ClockOff,
     #[error("No public address is set; start the server with --public-url")]
     NoPublicAddress,
+    /// Released clients know this refusal by its sentence, so that must not change.
     #[error("Sealed")]
     Sealed,
     #[error("{0}; try again shortly")]

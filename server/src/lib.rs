@@ -2,7 +2,7 @@
 //! of its users' secrets.
 //!
 //! A request takes one way. `http` decodes it and `access` authenticates it. The module of its
-//! capability opens a transaction, loads facts, applies its rules and writes. `store` commits, and
+//! capability opens a transaction, loads facts, applies its rules and writes. `transaction` commits, and
 //! only then publishes the events.
 //!
 //! ```no_run
@@ -19,8 +19,10 @@ pub mod backup;
 pub mod custody;
 
 mod access;
+mod activity;
 mod api4;
 mod app;
+mod cache;
 mod certificates;
 mod conduit;
 mod config;
@@ -29,16 +31,21 @@ mod error;
 mod http;
 mod hub;
 mod invitations;
+#[cfg(test)]
+mod layers;
 mod mail;
-mod memo;
 mod organizations;
+mod outbox;
 mod policy;
 mod recovery;
+mod relay;
+mod safeguards;
 mod secrets;
 mod server;
 mod store;
 mod telemetry;
 mod throttle;
+mod transaction;
 mod users;
 mod vault;
 

@@ -1,13 +1,14 @@
 //! Creating organizations, and the commands that say what one is like.
 
+use crate::activity::Activity;
 use kith_protocol::commands::*;
 use kith_protocol::{DateTime, OrganizationId, Token};
-use serde_json::json;
 
 use crate::access::Caller;
+use crate::activity::Actor;
 use crate::app::App;
-use crate::audit::{Actor, Head};
 use crate::error::{Outcome, Refusal, Result, ensure};
+use crate::store::Head;
 use crate::store::{Organization, Settings};
 use crate::vault::OrgKey;
 
@@ -18,54 +19,52 @@ const MAX_PING_EVENT: usize = 1024;
 /// it leaves alone any that exists.
 pub(crate) async fn create(
     app: &App,
-    by: Actor<'_>,
+    by: &Actor,
     name: &OrganizationId,
     settings: Settings,
     token: Option<&Token>,
 ) -> Result<()> {
-    let master = app.store.vault.master()?;
+    let master = app.vault.master()?;
     let bootstrap_token = token.map(Token::digest);
-    app.store
-        .write_server(async |tx| {
-            ensure(master.check_value() == tx.db.custody().await?.key_check, Refusal::Sealed)?;
-            let org = match tx.db.organization(name).await? {
-                Some(_) if token.is_none() => return Ok(()),
-                Some(old) => {
-                    let mut org = tx.db.lock_organization(old.id).await?;
-                    let taken =
-                        Refusal::BadRequest(format!("The organization {name} exists already"));
-                    ensure(org.root_verify_key.is_none(), taken)?;
-                    org = Organization { bootstrap_token, settings, expired: false, ..org };
-                    org.advance(tx.now);
-                    tx.db.save_organization(&org).await?;
-                    org
-                }
-                None => {
-                    let id = tx.db.unused_organization_id().await?;
-                    let org = Organization {
-                        id,
-                        name: name.clone(),
-                        created_on: tx.now,
-                        wrapped_key: OrgKey::generate().wrap(&master, id),
-                        bootstrap_token,
-                        root_verify_key: None,
-                        expired: false,
-                        settings,
-                        last_common: DateTime::default(),
-                        last_shamir: DateTime::default(),
-                        last_policy: DateTime::default(),
-                        revision: tx.now.micros(),
-                        access_revision: tx.now.micros(),
-                        audit: Head::empty(),
-                    };
-                    tx.db.insert_organization(&org).await?;
-                    org
-                }
-            };
-            tx.changed.push(org.into());
-            tx.record(by.did("organization.create", json!({ "organization": name.as_str() }))).await
-        })
-        .await
+    app.write_server(async |tx| {
+        ensure(master.check_value() == tx.db.custody().await?.key_check, Refusal::Sealed)?;
+        let org = match tx.db.organization(name).await? {
+            Some(_) if token.is_none() => return Ok(()),
+            Some(old) => {
+                let mut org = tx.db.lock_organization(old.id).await?;
+                let taken = Refusal::BadRequest(format!("The organization {name} exists already"));
+                ensure(org.root_verify_key.is_none(), taken)?;
+                org = Organization { bootstrap_token, settings, expired: false, ..org };
+                org.advance(tx.now);
+                tx.db.save_organization(&org).await?;
+                org
+            }
+            None => {
+                let id = tx.db.unused_organization_id().await?;
+                let org = Organization {
+                    id,
+                    name: name.clone(),
+                    created_on: tx.now,
+                    wrapped_key: OrgKey::generate().wrap(&master, id),
+                    bootstrap_token,
+                    root_verify_key: None,
+                    expired: false,
+                    settings,
+                    last_common: DateTime::default(),
+                    last_shamir: DateTime::default(),
+                    last_policy: DateTime::default(),
+                    revision: tx.now.micros(),
+                    access_revision: tx.now.micros(),
+                    audit: Head::empty(),
+                };
+                tx.db.insert_organization(&org).await?;
+                org
+            }
+        };
+        tx.changed.push(org.into());
+        tx.record(by, Activity::OrganizationCreated { organization: name.clone() }).await
+    })
+    .await
 }
 
 pub(crate) async fn server_config<C>(

@@ -1,14 +1,14 @@
 //! Users' named secrets. The server sees a keyed hash of each name, and ciphertext.
 
+use crate::activity::Activity;
 use kith_protocol::Bytes;
 use kith_protocol::commands::*;
 use kith_protocol::data::MAX_SECRET;
-use serde_json::json;
 
 use crate::access::Caller;
 use crate::app::App;
 use crate::error::{Outcome, ensure};
-use crate::vault::Place;
+use crate::store::Place;
 
 const MAX_SECRETS: usize = 256;
 const MAX_CIPHERTEXT: usize = MAX_SECRET + 2048;
@@ -35,14 +35,15 @@ pub(crate) async fn put(
                 &StoredSecret { slot, ciphertext, updated_on: tx.now },
             )
             .await?;
-        tx.record(author.actor().did("secret.put", json!({}))).await?;
+        tx.record(&author.actor(), Activity::SecretStored {}).await?;
         Ok(SecretPutReply::Ok)
     })
     .await
 }
 
 pub(crate) async fn get(app: &App, caller: &Caller, request: SecretGet) -> Outcome<SecretGetReply> {
-    let (owner, key) = (caller.device.user.id, app.store.vault.key_of(&caller.org)?);
+    let owner = caller.device.user.id;
+    let key = app.vault.key_of(&caller.org)?;
     let mut secrets = app.store.read().await?.secrets(caller.org.id, owner, request.slot).await?;
     for secret in &mut secrets {
         secret.ciphertext =
@@ -61,7 +62,7 @@ pub(crate) async fn delete(
             tx.db.delete_secret(tx.org.id, author.user.id, request.slot).await?,
             SecretDeleteReply::NotFound,
         )?;
-        tx.record(author.actor().did("secret.delete", json!({}))).await?;
+        tx.record_for(&author.user, &author.actor(), Activity::SecretDeleted {}).await?;
         Ok(SecretDeleteReply::Ok)
     })
     .await

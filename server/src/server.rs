@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::custody;
+use crate::custody::{self, Custodian};
 use kith_protocol::Token;
 use kith_protocol::address::ServerAddress;
 use kith_protocol::crypto::Digest;
@@ -15,12 +15,14 @@ use zeroize::Zeroizing;
 use crate::app::App;
 use crate::data_dir::{self, DataDir};
 use crate::error::{Fault, Result, ensure};
-use crate::store::Store;
-use crate::{Config, Error, http, invitations, mail};
+use crate::store::{Listener, Store};
+use crate::transaction::write_server;
+use crate::{Config, Error, http, invitations, mail, outbox, relay};
 
 /// A running server. Dropping it stops it, without waiting.
 pub struct Server {
     app: Arc<App>,
+    custodian: Arc<Custodian>,
     address: SocketAddr,
     url: ServerAddress,
 }
@@ -29,23 +31,25 @@ impl Server {
     /// Makes whatever is missing of the data directory, the master key, the admin token and the
     /// schema. The port opens last.
     pub async fn start(config: Config) -> Result<Self, Error> {
-        let (tls, smtp) = (http::Tls::of(&config)?, mail::Smtp::of(&config)?);
+        let tls = http::Tls::of(&config)?;
+        let mailer = mail::Mailer::of(&config)?;
         let data = DataDir(&config.data);
         data_dir::create_private_dir(data.0)?;
         let store = Store::open(&config).await?;
         store.migrate().await?;
-        let relay = store.listen().await?;
-        let custodian = custody::Custodian::new(&config, &store).await?;
+        let notifications = store.listen().await?;
+        let custody = custody::Startup::read(&config, &store).await?;
         let admin_token = admin_token(&config, &store).await?;
 
         let (listener, address) = http::bind(config.listen)?;
         let url = local_url(address, tls.is_some())?;
         let public_url =
             config.public_url.clone().or((!address.ip().is_unspecified()).then(|| url.clone()));
-        let app = App::new(config, public_url, (store, custodian), admin_token, smtp);
-        custody::sync(&app).await?;
-        start_jobs(&app, relay, listener, tls);
-        Ok(Self { app, address, url })
+        let app = App::new(config, public_url, store, admin_token, mailer);
+        let custodian = Custodian::new(app.clone(), custody);
+        custodian.sync().await?;
+        start_jobs(&custodian, notifications, listener, tls);
+        Ok(Self { app, custodian, address, url })
     }
 
     /// The address listened on.
@@ -66,17 +70,18 @@ impl Server {
 
     /// Whether it lacks its master key, and so serves only health and custody routes.
     pub fn is_sealed(&self) -> bool {
-        !self.app.store.vault.is_open()
+        !self.app.vault.is_open()
     }
 
     /// Closes the port, ends the event streams, and lets the requests under way finish.
     pub async fn shutdown(self) {
         let app = self.app.clone();
+        let custodian = self.custodian.clone();
         drop(self);
         app.tasks.close();
         let drained = async {
             app.tasks.wait().await;
-            custody::write_journal(&app).await;
+            custodian.write_journal().await;
             app.store.close().await;
         };
         if tokio::time::timeout(app.config.drain_timeout, drained).await.is_err() {
@@ -88,31 +93,32 @@ impl Server {
 impl Drop for Server {
     fn drop(&mut self) {
         self.app.stopping.cancel();
-        self.app.store.hub.clear();
+        self.app.hub.clear();
     }
 }
 
 /// Not async, so that the jobs are compiled with this crate and not with whatever awaits the start.
 #[inline(never)]
 fn start_jobs(
-    app: &Arc<App>,
-    relay: Option<sqlx::postgres::PgListener>,
+    custodian: &Arc<Custodian>,
+    notifications: Option<Listener>,
     listener: tokio::net::TcpListener,
     tls: Option<http::Tls>,
 ) {
-    match app.postman {
-        Some(_) => app.run_until_stopped(mail::run(app.clone())),
+    let app = &custodian.app;
+    match app.mailer {
+        Some(_) => app.run_until_stopped(outbox::run(app.clone())),
         None => tracing::warn!(
             "no mail server is set, so no invitation or notice will be mailed; see --smtp-url"
         ),
     }
-    if let Some(relay) = relay {
-        let store = app.store.clone();
-        app.run_until_stopped(async move { store.relay(relay).await });
+    if let Some(notifications) = notifications {
+        app.run_until_stopped(relay::run(app.clone(), notifications));
     }
-    custody::start(app);
+    custody::start(custodian);
     app.run_until_stopped(upkeep(app.clone()));
-    app.run_until_stopped(http::accept(app.clone(), listener, tls));
+    let shared = http::Shared { app: app.clone(), custodian: custodian.clone() };
+    app.run_until_stopped(http::accept(shared, listener, tls));
 }
 
 fn local_url(mut address: SocketAddr, tls: bool) -> Result<ServerAddress> {
@@ -141,28 +147,27 @@ async fn admin_token(config: &Config, store: &Store) -> Result<Digest> {
         return digest(token.expose_secret());
     }
     let path = DataDir(&config.data).admin_token_file();
-    store
-        .write_server(async |tx| {
-            let token = match (data_dir::read_text(&path)?, tx.db.admin_token_digest().await?) {
-                (Some(token), _) => token,
-                (None, Some(known)) => return Ok(known),
-                (None, None) => {
-                    let token = Zeroizing::new(Token::generate().expose_hex() + "\n");
-                    data_dir::write_new(&path, token.as_bytes())?;
-                    token
-                }
-            };
-            let digest = digest(&token)?;
-            tx.db.set_admin_token_digest(digest).await?;
-            Ok(digest)
-        })
-        .await
+    write_server(store, &config.clock, async |tx| {
+        let token = match (data_dir::read_text(&path)?, tx.db.admin_token_digest().await?) {
+            (Some(token), _) => token,
+            (None, Some(known)) => return Ok(known),
+            (None, None) => {
+                let token = Zeroizing::new(Token::generate().expose_hex() + "\n");
+                data_dir::write_new(&path, token.as_bytes())?;
+                token
+            }
+        };
+        let digest = digest(&token)?;
+        tx.db.set_admin_token_digest(digest).await?;
+        Ok(digest)
+    })
+    .await
 }
 
 async fn upkeep(app: Arc<App>) {
     for round in 0u64.. {
         tokio::time::sleep(Duration::from_secs(2)).await;
-        app.store.hub.sweep();
+        app.hub.sweep();
         app.metrics.upkeep();
         let shared = app.clone();
         if round % 30 == 0

@@ -72,7 +72,8 @@ impl Throttle {
     ) -> Result<(), Refusal> {
         self.check(address, kind, now)?;
         if let Some(debts) = &self.0 {
-            let (mut debts, key) = (debts.lock(), (network(address), kind));
+            let mut debts = debts.lock();
+            let key = (network(address), kind);
             let paid = debts.get(&key).map_or(now, |&paid| paid.max(now));
             debts.insert(key, paid + WINDOW / kind.per_minute());
         }

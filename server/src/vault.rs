@@ -4,13 +4,12 @@
 use std::sync::Arc;
 
 use kith_custody::{DataKey, MasterKey};
-use kith_protocol::crypto::Digest;
-use kith_protocol::{AttemptId, DateTime, UserId};
+
 use parking_lot::RwLock;
 use zeroize::Zeroizing;
 
 use crate::error::{Fault, Refusal, Result};
-use crate::store::{InvitationId, OrgId, Organization};
+use crate::store::{OrgId, Organization, Place};
 
 /// Holds the master key, while the server has it.
 #[derive(Default)]
@@ -35,25 +34,13 @@ impl Vault {
     }
 }
 
-/// The cell that a ciphertext belongs in.
-#[derive(Clone, Copy)]
-pub(crate) enum Place {
-    CipheredData(DateTime),
-    Token(InvitationId),
-    Steps(AttemptId),
-    Secret(UserId, Digest),
-}
-
-impl Place {
-    fn bytes(self) -> Vec<u8> {
-        match self {
-            Self::CipheredData(setup) => [&b"setup "[..], &setup.micros().to_be_bytes()].concat(),
-            Self::Token(invitation) => [&b"invitation "[..], &invitation.to_be_bytes()].concat(),
-            Self::Secret(owner, slot) => {
-                [&b"secret "[..], owner.as_bytes(), slot.as_bytes()].concat()
-            }
-            Self::Steps(attempt) => [&b"attempt "[..], attempt.as_bytes()].concat(),
-        }
+/// What binds a ciphertext to the cell that it belongs in.
+fn context(place: Place) -> Vec<u8> {
+    match place {
+        Place::CipheredData(setup) => [&b"setup "[..], &setup.micros().to_be_bytes()].concat(),
+        Place::Token(invitation) => [&b"invitation "[..], &invitation.0.to_be_bytes()].concat(),
+        Place::Secret(owner, slot) => [&b"secret "[..], owner.as_bytes(), slot.as_bytes()].concat(),
+        Place::Steps(attempt) => [&b"attempt "[..], attempt.as_bytes()].concat(),
     }
 }
 
@@ -65,23 +52,23 @@ impl OrgKey {
     }
 
     pub(crate) fn wrap(&self, master: &MasterKey, org: OrgId) -> Vec<u8> {
-        master.wrap(&org.to_be_bytes(), &self.0)
+        master.wrap(&org.0.to_be_bytes(), &self.0)
     }
 
     /// This fails once the master key has been replaced, since that wraps every key anew. So a
     /// transaction that gets its key from the row it has locked never writes under a retired one.
     pub(crate) fn unwrap(master: &MasterKey, org: &Organization) -> Result<Self> {
-        let key = master.unwrap(&org.id.to_be_bytes(), &org.wrapped_key);
+        let key = master.unwrap(&org.id.0.to_be_bytes(), &org.wrapped_key);
         key.map(Self).ok_or(
             Refusal::Unavailable("This node's master key does not open the organization").into(),
         )
     }
 
     pub(crate) fn encrypt(&self, place: Place, plaintext: &[u8]) -> Vec<u8> {
-        self.0.encrypt(&place.bytes(), plaintext)
+        self.0.encrypt(&context(place), plaintext)
     }
 
     pub(crate) fn decrypt(&self, place: Place, ciphertext: &[u8]) -> Result<Zeroizing<Vec<u8>>> {
-        self.0.decrypt(&place.bytes(), ciphertext).ok_or(Fault::Damaged("a cell does not decrypt"))
+        self.0.decrypt(&context(place), ciphertext).ok_or(Fault::Damaged("a cell does not decrypt"))
     }
 }

@@ -37,8 +37,8 @@ impl Browser {
     async fn try_post(&self, path: &str, body: Value) -> Result<Value, Value> {
         let response =
             http().post(format!("{}{path}", self.session)).json(&body).send().await.unwrap();
-        let (is_good, mut answer) =
-            (response.status().is_success(), response.json::<Value>().await.unwrap());
+        let is_good = response.status().is_success();
+        let mut answer = response.json::<Value>().await.unwrap();
         if is_good { Ok(answer["value"].take()) } else { Err(answer) }
     }
 
@@ -106,11 +106,13 @@ impl Browser {
                 ("it needs one title", "document.querySelectorAll('h1').length == 1"),
                 (
                     "a field has no label",
-                    "[...document.querySelectorAll('input:not([type=hidden]), select')].every(field => field.labels.length)",
+                    "[...document.querySelectorAll('input:not([type=hidden]), \
+                     select')].every(field => field.labels.length)",
                 ),
                 (
                     "it loads from elsewhere",
-                    "performance.getEntriesByType('resource').every(entry => entry.name.startsWith(location.origin))",
+                    "performance.getEntriesByType('resource').every(entry => \
+                     entry.name.startsWith(location.origin))",
                 ),
             ] {
                 assert_eq!(self.evaluate(holds).await, true, "{name}, {scheme}: {fault}");

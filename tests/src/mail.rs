@@ -39,20 +39,19 @@ impl MailServer {
     #[allow(deprecated, reason = "`ring` builds with only a C compiler")]
     pub async fn start(starttls: bool) -> Self {
         crate::http();
-        let (authority, listener) =
-            (Authority::default(), TcpListener::bind("127.0.0.1:0").await.unwrap());
+        let authority = Authority::default();
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let (chain, key) = authority.issue(None);
-        let (chain, key) = (
-            PemObject::from_pem_slice(chain.as_bytes()).unwrap(),
-            PemObject::from_pem_slice(key.as_bytes()).unwrap(),
-        );
+        let chain = PemObject::from_pem_slice(chain.as_bytes()).unwrap();
+        let key = PemObject::from_pem_slice(key.as_bytes()).unwrap();
         let tls = TlsAcceptor::from(Arc::new(
             rustls::ServerConfig::builder()
                 .with_no_client_auth()
                 .with_single_cert(vec![chain], key)
                 .unwrap(),
         ));
-        let (address, state) = (listener.local_addr().unwrap(), Arc::<Mutex<State>>::default());
+        let address = listener.local_addr().unwrap();
+        let state = Arc::<Mutex<State>>::default();
         let shared = state.clone();
         tokio::spawn(async move {
             while let Ok((socket, _)) = listener.accept().await {
@@ -138,15 +137,17 @@ async fn serve(
     if state.lock().silent {
         return std::future::pending().await;
     }
-    let (mut plain, mut answer) = (BufReader::new(socket), "220 test\r\n");
+    let mut plain = BufReader::new(socket);
+    let mut answer = "220 test\r\n";
     if starttls {
         turn(&mut plain, answer).await?;
         assert_eq!(turn(&mut plain, "250-test\r\n250 STARTTLS\r\n").await?, "STARTTLS\r\n");
         plain.write_all(b"220 go\r\n").await?;
         answer = "";
     }
-    let (mut stream, mut known, mut envelope) =
-        (BufReader::new(tls.accept(plain.into_inner()).await?), false, Vec::new());
+    let mut stream = BufReader::new(tls.accept(plain.into_inner()).await?);
+    let mut known = false;
+    let mut envelope = Vec::new();
     loop {
         let line = turn(&mut stream, answer).await?;
         answer = match line.get(..4).unwrap_or_default() {

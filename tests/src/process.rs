@@ -194,10 +194,9 @@ impl Desk {
 
     /// With a member's device on it, under a password that is quick to check.
     pub fn of(member: &Member) -> Self {
-        let (desk, algorithm) = (
-            Self::empty(),
-            PasswordAlgorithm { memlimit_kb: 8, opslimit: 1, ..PasswordAlgorithm::generate() },
-        );
+        let desk = Self::empty();
+        let algorithm =
+            PasswordAlgorithm { memlimit_kb: 8, opslimit: 1, ..PasswordAlgorithm::generate() };
         let protection = Protection::with_algorithm("correct horse", algorithm).unwrap();
         Home::new(desk.home()).save(member.device(), &protection, member.now()).unwrap();
         desk

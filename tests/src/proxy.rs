@@ -101,7 +101,8 @@ async fn pass(
     else {
         return StatusCode::BAD_GATEWAY.into_response();
     };
-    let (status, mut headers) = (response.status(), response.headers().clone());
+    let status = response.status();
+    let mut headers = response.headers().clone();
     if parts.uri.path().ends_with("/events") {
         return axum::http::Response::from(response).map(Body::new);
     }

@@ -44,7 +44,9 @@ pub struct Raw {
 
 impl Raw {
     pub fn anonymous(server: &ServerAddress, organization: &OrganizationId, time: &Time) -> Self {
-        let (server, organization, time) = (server.clone(), organization.clone(), time.clone());
+        let server = server.clone();
+        let organization = organization.clone();
+        let time = time.clone();
         Self {
             server,
             organization,
@@ -182,7 +184,8 @@ impl Stream {
     pub async fn drain(&mut self, from: &Raw) -> Vec<Event> {
         let ping = Token::generate().expose_hex();
         from.call(&kith_protocol::commands::Ping { ping: ping.clone() }).await;
-        let (last, mut events) = (Event::Pinged { ping }, Vec::new());
+        let last = Event::Pinged { ping };
+        let mut events = Vec::new();
         loop {
             match self.next().await.expect("the stream has ended") {
                 event if event == last => return events,

@@ -109,6 +109,18 @@ impl Place {
         }
     }
 
+    /// The tables that the database really has.
+    pub async fn tables(&self) -> std::collections::BTreeSet<String> {
+        if let Some(url) = &self.database {
+            let sql = "SELECT tablename::text FROM pg_tables WHERE schemaname = 'public'";
+            let rows = PgConnection::connect(url).await.unwrap().fetch_all(sql).await.unwrap();
+            return rows.iter().map(|row| row.get(0)).collect();
+        }
+        let db = rusqlite::Connection::open(self.path("data/kith.db")).unwrap();
+        let mut query = db.prepare("SELECT name FROM sqlite_schema WHERE type = 'table'").unwrap();
+        query.query_map([], |row| row.get(0)).unwrap().map(Result::unwrap).collect()
+    }
+
     /// Every byte that the server has stored: its files and, on PostgreSQL, its rows.
     pub async fn stored_bytes(&self) -> Vec<u8> {
         let files = std::fs::read_dir(self.data()).unwrap();
@@ -116,9 +128,8 @@ impl Place {
             files.flat_map(|file| std::fs::read(file.unwrap().path()).unwrap()).collect();
         if let Some(url) = &self.database {
             let mut db = PgConnection::connect(url).await.unwrap();
-            let tables = "SELECT tablename::text FROM pg_tables WHERE schemaname = 'public'";
-            for table in db.fetch_all(tables).await.unwrap() {
-                let sql = format!("SELECT t::text FROM {} t", table.get::<&str, _>(0));
+            for table in self.tables().await {
+                let sql = format!("SELECT t::text FROM {table} t");
                 let rows = db.fetch_all(AssertSqlSafe(sql)).await.unwrap();
                 all.extend(rows.iter().flat_map(|row| row.get::<&str, _>(0).bytes()));
             }
@@ -146,7 +157,8 @@ impl Site {
     }
 
     pub async fn at(place: Place, adjust: impl FnOnce(&mut Config)) -> Self {
-        let (mut config, time) = (place.config(), Time::default());
+        let mut config = place.config();
+        let time = Time::default();
         let clock = time.clone();
         config.clock = Clock::new(move || clock.now());
         config.listen = crate::process::free_address();

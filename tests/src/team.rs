@@ -48,10 +48,8 @@ impl Team {
     }
 
     pub async fn with_token(server: &ServerAddress, token: &str, time: &Time) -> Self {
-        let (name, options) = (
-            format!("T{}", &UserId::generate().to_string()[..12]).parse().unwrap(),
-            time.options(),
-        );
+        let name = format!("T{}", &UserId::generate().to_string()[..12]).parse().unwrap();
+        let options = time.options();
         let link = Administration::new(server, token, &options)
             .unwrap()
             .create_organization(&name)
@@ -193,8 +191,8 @@ impl Member {
         };
         let DeviceCreate { device_certificate, redacted_device_certificate } =
             self.device_create(new, timestamp);
-        let (user_certificate, redacted_user_certificate) =
-            (self.signed(&user), self.signed(&user.redacted()));
+        let user_certificate = self.signed(&user);
+        let redacted_user_certificate = self.signed(&user.redacted());
         UserCreate {
             user_certificate,
             redacted_user_certificate,
@@ -242,7 +240,8 @@ impl Member {
         threshold: u8,
         timestamp: DateTime,
     ) -> RecoverySetup {
-        let (author, user_id) = (self.device().device_id, self.id);
+        let author = self.device().device_id;
+        let user_id = self.id;
         let per_recipient_shares = recipients.iter().map(|&id| (id, count(1))).collect();
         let brief = BriefCertificate {
             author,

@@ -22,10 +22,8 @@ impl Authority {
 
     /// A certificate and its key, for loopback or for a URI.
     pub fn issue(&self, uri: Option<&str>) -> (String, String) {
-        let (key, mut params) = (
-            KeyPair::generate().unwrap(),
-            CertificateParams::new(["127.0.0.1".to_owned()]).unwrap(),
-        );
+        let key = KeyPair::generate().unwrap();
+        let mut params = CertificateParams::new(["127.0.0.1".to_owned()]).unwrap();
         if let Some(uri) = uri {
             params.subject_alt_names = vec![rcgen::SanType::URI(uri.try_into().unwrap())];
         }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use clap::Subcommand;
 use kith_protocol::{DateTime, printable};
-use kith_server::audit::{Filter, Log, SavedHead};
+use kith_server::audit::{Entry, Filter, Log, SavedHead};
 use serde_json::json;
 
 use crate::failure::Kind;
@@ -74,28 +74,38 @@ fn saved_heads(path: &Path) -> Result<Vec<SavedHead>> {
     }
 }
 
+fn row(chain: &str, entry: Entry) -> serde_json::Value {
+    json!({
+        "chain": chain,
+        "number": entry.number,
+        "time": entry.recorded_on.to_string(),
+        "actor": entry.actor,
+        "action": entry.action,
+        "detail": serde_json::from_str(&entry.detail).unwrap_or(json!(entry.detail)),
+        "repeats": entry.repeats,
+        "hash": entry.hash.to_string(),
+        "summary": entry.summary,
+    })
+}
+
 impl Audit {
     pub(super) async fn run(self) -> Result<()> {
         match self {
             Self::List { org, actor, action, since, until, format, storage } => {
                 let mut filter = Filter::default();
-                (filter.chain, filter.actor, filter.action, filter.since, filter.until) =
-                    (org, actor, action, since, until);
+                filter.chain = org;
+                filter.actor = actor;
+                filter.action = action;
+                filter.since = since;
+                filter.until = until;
                 let log = Log::open(&storage.resolve()?.server).await?;
-                let mut listing = format
-                    .listing(&["chain", "number", "time", "actor", "action", "detail", "repeats"]);
-                log.list(&filter, |chain, entry| {
-                    listing.add(json!({
-                        "chain": chain,
-                        "number": entry.number,
-                        "time": entry.recorded_on.to_string(),
-                        "actor": entry.actor,
-                        "action": entry.action,
-                        "detail": serde_json::from_str(&entry.detail).unwrap_or(json!(entry.detail)),
-                        "repeats": entry.repeats,
-                        "hash": entry.hash.to_string(),
-                    }));
-                }).await?;
+                let columns: &[&str] = if format.csv {
+                    &["chain", "number", "time", "actor", "action", "detail", "repeats", "summary"]
+                } else {
+                    &["chain", "number", "time", "action", "repeats", "summary"]
+                };
+                let mut listing = format.listing(columns);
+                log.list(&filter, |chain, entry| listing.add(row(chain, entry))).await?;
                 listing.finish("No entry fits.");
             }
             Self::Verify { heads, storage } => {
@@ -118,7 +128,8 @@ impl Audit {
                 ));
                 if earlier.is_empty() {
                     note(
-                        "Only earlier heads, given with --heads, reveal a log that was rewritten whole.",
+                        "Only earlier heads, given with --heads, reveal a log that was rewritten \
+                         whole.",
                     );
                 }
             }

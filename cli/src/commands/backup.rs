@@ -61,7 +61,8 @@ impl Backup {
         summary.heads.iter().for_each(say);
         note(format!("Wrote {} rows to {}. It holds no master key.", summary.rows, quoted(&file)));
         note(format!(
-            "Keep these too, apart from it:\n  {}\n  the admin token, and your settings\n  the heads above, for `kith audit verify --heads`",
+            "Keep these too, apart from it:\n  {}\n  the admin token, and your settings\n  the \
+             heads above, for `kith audit verify --heads`",
             what_opens(&summary.key)
         ));
         Ok(())
@@ -84,7 +85,8 @@ impl Restore {
         let summary = backup::restore(&config, &self.file, self.replace).await?;
         say(format!("Restored {} rows, as they were at {}.", summary.rows, summary.created_on));
         warn(
-            "Whatever happened after that is undone, revocations and device locks too. Make those again.",
+            "Whatever happened after that is undone, revocations and device locks too. Make those \
+             again.",
         );
         match &summary.key {
             Key::MissingFile(path) => note(format!(

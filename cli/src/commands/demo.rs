@@ -13,7 +13,8 @@ use kith_server::{Config, Server};
 use crate::terminal::{bold, counted, say};
 
 pub(super) async fn run() -> Result<()> {
-    let (folder, token) = (tempfile::tempdir()?, Token::generate().expose_hex());
+    let folder = tempfile::tempdir()?;
+    let token = Token::generate().expose_hex();
     let mut config = Config::new(folder.path());
     config.listen.set_port(0);
     config.admin_token = Some(token.as_str().into());
@@ -30,8 +31,9 @@ async fn play(operator: &Administration) -> Result<()> {
     let alice =
         Bootstrap::new(&link, handle("Alice")?, "laptop".parse()?)?.submit(&options).await?;
     let alice = Client::new(alice, &options)?;
-    let (bob, carol, dave) =
-        (enrol(&alice, "Bob").await?, enrol(&alice, "Carol").await?, enrol(&alice, "Dave").await?);
+    let bob = enrol(&alice, "Bob").await?;
+    let carol = enrol(&alice, "Carol").await?;
+    let dave = enrol(&alice, "Dave").await?;
     say("Alice starts Acme, and enrols Bob, Carol and Dave.");
 
     let weight = |client: &Client, shares| {
@@ -62,7 +64,8 @@ async fn play(operator: &Administration) -> Result<()> {
         let (shares, count) =
             tokio::try_join!(async { Ok(trusted.receive_shares().await?) }, hand_over)?;
         recovery.add(shares)?;
-        let (name, sent) = (recipient.device().human_handle.label(), counted(count, "share"));
+        let name = recipient.device().human_handle.label();
+        let sent = counted(count, "share");
         say(format!(
             "{name} reads out {theirs}, she reads out {hers}. {name} sends {sent}: {} of 3.",
             recovery.collected()
@@ -113,7 +116,8 @@ async fn meet(
 }
 
 async fn enrol(administrator: &Client, name: &str) -> Result<Client> {
-    let (handle, options) = (handle(name)?, Options::default());
+    let handle = handle(name)?;
+    let options = Options::default();
     let invitation = administrator.invite_user(handle.email().clone(), false).await?;
     let claim = Claim::open(&invitation.link, &options).await?;
     let (trusted, confirmed, _) = meet(&claim, administrator, &invitation).await?;

@@ -4,13 +4,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use clap::Subcommand;
-use kith_client_core::{Client, Device as Known, DeviceFile, NewDevice, Protection, Standing};
+use kith_client_core::{Device as Known, DeviceFile, NewDevice, Protection};
 use kith_protocol::printable;
 use serde_json::json;
 
 use crate::failure::bad_input;
 use crate::listing::Format;
-use crate::person::{Label, Person, secret_line, unlock};
+use crate::person::{Label, Person, secret_line};
 use crate::terminal::{self, confirm, say, series};
 
 #[derive(Subcommand)]
@@ -68,13 +68,15 @@ impl Device {
             }
             Self::Lock { devices, .. } => {
                 let (client, standing) = person.connect_with_standing().await?;
-                let chosen = choose(lockable(&client, &standing).await?, &devices)?;
+                let chosen = choose(client.lockable_devices(&standing).await?, &devices)?;
                 if chosen.is_empty() {
                     say("You have no other device to lock.");
                     return Ok(());
                 }
                 confirm(&format!("Lock {} for good?", names(&chosen)), person.yes).await?;
-                lock(&client, &chosen).await
+                client.lock_devices(&chosen.iter().map(|one| one.id).collect::<Vec<_>>()).await?;
+                say_locked(&chosen);
+                Ok(())
             }
             Self::Resync => {
                 let client = person.unlocked().await?;
@@ -82,9 +84,8 @@ impl Device {
                     .await?;
                 client.forget_history().await?;
                 client.sync().await?;
-                say(
-                    "This device is in step with the server. Check `kith user list` and `kith recovery status`.",
-                );
+                say("This device is in step with the server. Check `kith user list` and `kith \
+                     recovery status`.");
                 Ok(())
             }
         }
@@ -112,7 +113,8 @@ fn list_here(person: &Person, format: Format) -> Result<()> {
 
 async fn list_account(person: &Person, format: Format) -> Result<()> {
     let (client, standing) = person.connect_with_standing().await?;
-    let (ledger, own) = (client.sync().await?, client.device());
+    let ledger = client.sync().await?;
+    let own = client.device();
     let rows = ledger.devices_of(own.user_id).into_iter().map(|device| {
         json!({
             "id": device.id.to_string(),
@@ -131,33 +133,17 @@ async fn list_account(person: &Person, format: Format) -> Result<()> {
     Ok(())
 }
 
-/// The user's other devices, but for those that belong to a setup. One that an administrator has
-/// locked is among them, since that lock could be undone.
-pub(super) async fn lockable(client: &Client, standing: &Standing) -> Result<Vec<Known>> {
-    let (ledger, own) = (client.sync().await?, client.device());
-    let others = ledger
-        .devices_of(own.user_id)
-        .into_iter()
-        .filter(|one| one.id != own.device_id && !standing.bound_devices.contains(&one.id));
-    Ok(others.cloned().collect())
-}
-
 /// The devices named, or all of them if none is.
 fn choose(all: Vec<Known>, typed: &[String]) -> Result<Vec<Known>> {
-    let one = |name: &String| {
-        let name = name.trim().to_lowercase();
-        let fits = |one: &&Known| {
-            one.label.as_ref().is_some_and(|label| label.as_str().to_lowercase() == name)
-                || (name.len() >= 4 && one.id.to_string().starts_with(&name))
-        };
-        match all.iter().filter(fits).collect::<Vec<_>>()[..] {
+    let one =
+        |name: &String| match all.iter().filter(|one| one.is_named(name)).collect::<Vec<_>>()[..] {
             [only] => Ok(only.clone()),
             _ => Err(bad_input(format!(
-                "`{}` does not name exactly one of your other devices. Use an id from `kith device list --account`.",
-                printable(&name)
+                "`{}` does not name exactly one of your other devices. Use an id from `kith \
+                 device list --account`.",
+                printable(name.trim())
             ))),
-        }
-    };
+        };
     if typed.is_empty() { Ok(all) } else { typed.iter().map(one).collect() }
 }
 
@@ -174,13 +160,12 @@ pub(super) fn names(devices: &[Known]) -> String {
     )
 }
 
-pub(super) async fn lock(client: &Client, devices: &[Known]) -> Result<()> {
-    client.lock_devices(&devices.iter().map(|one| one.id).collect::<Vec<_>>()).await?;
+pub(super) fn say_locked(devices: &[Known]) {
     say(format!(
-        "Locked {}. Whoever has a lost device still has your keys: change any secret that it could read.",
+        "Locked {}. Whoever has a lost device still has your keys: change any secret that it \
+         could read.",
         names(devices)
     ));
-    Ok(())
 }
 
 async fn import(
@@ -200,7 +185,8 @@ async fn import(
             }
             _ => {
                 return Err(bad_input(
-                    "A recovery file needs its passphrase. Give --passphrase-file FILE, or set KITH_PASSPHRASE.",
+                    "A recovery file needs its passphrase. Give --passphrase-file FILE, or set \
+                     KITH_PASSPHRASE.",
                 ));
             }
         };
@@ -209,10 +195,10 @@ async fn import(
             label.get()?,
             &person.options()?,
         );
-        person.register(&new, &person.new_protection().await?).await?
+        new.save_and_register(&person.home(), &person.new_protection().await?).await?
     } else {
         let password = person.password("Password of the key file", false).await?;
-        let device = person.moved(unlock(&file, &password)?);
+        let device = person.moved(file.unlock(&password)?);
         person.save(&device, &Protection::new(password.trim())?)?;
         device
     };

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use clap::{Args, Subcommand};
-use kith_client_core::{Client, Ledger, Options, SentInvitation, Standing};
+use kith_client_core::{Client, SentInvitation, Standing};
 use kith_protocol::address::{Action, Link};
 use kith_protocol::commands::{EmailSent, Invitation, InvitationStatus};
 use kith_protocol::{Email, Token};
@@ -85,15 +85,6 @@ impl Delivery {
     }
 }
 
-/// The email of the person invited.
-pub(super) fn claimer(invitation: &Invitation, ledger: &Ledger) -> Result<String> {
-    Ok(match invitation {
-        Invitation::User { claimer_email, .. } => claimer_email.to_string(),
-        Invitation::Device { .. } => ledger.me()?.address(),
-        Invitation::Recovery { claimer_user_id, .. } => ledger.user(*claimer_user_id)?.address(),
-    })
-}
-
 fn kind(invitation: &Invitation) -> &'static str {
     match invitation {
         Invitation::User { .. } => "user",
@@ -102,35 +93,31 @@ fn kind(invitation: &Invitation) -> &'static str {
     }
 }
 
+fn token_in(text: &str) -> Option<Token> {
+    match text.parse::<Link>().map(|link| link.action) {
+        Ok(Action::Claim(_, token)) => Some(token),
+        _ => text.trim().parse().ok(),
+    }
+}
+
 /// The invitation that a token, a link or an email names; with no name, the only pending one.
 pub(super) async fn choose(client: &Client, name: Option<&str>) -> Result<Token> {
-    let name = name.map(str::trim);
-    let parsed =
-        name.map(|name| (name.parse::<Token>(), name.parse::<Link>().map(|link| link.action)));
-    if let Some((Ok(token), _) | (_, Ok(Action::Claim(_, token)))) = parsed {
+    if let Some(token) = name.and_then(token_in) {
         return Ok(token);
     }
-    let (invitations, ledger) = (client.invitations().await?, client.sync().await?);
-    let mut pending = Vec::new();
-    for invitation in invitations.iter().filter(|one| one.status() == InvitationStatus::Pending) {
-        pending.push((claimer(invitation, &ledger)?, invitation));
-    }
-    if let Some(name) = name {
-        let exact = pending.iter().any(|(email, _)| email == name);
-        pending.retain(
-            |(email, _)| if exact { email == name } else { email.eq_ignore_ascii_case(name) },
-        );
-    }
-    match &pending[..] {
-        [(_, only)] => Ok(only.token().clone()),
+    match &client.pending_invitations(name).await?[..] {
+        [only] => Ok(only.token().clone()),
         [] => Err(bad_input(
-            "No such invitation is pending. See `kith invite list`, or make one with `kith invite`.",
+            "No such invitation is pending. See `kith invite list`, or make one with `kith \
+             invite`.",
         )),
         several => {
-            let line = |(email, one): &(String, &Invitation)| {
-                format!("\n  {}  {} ({})", one.token().expose_hex(), email, kind(one))
-            };
-            let lines: String = several.iter().map(line).collect();
+            let ledger = client.sync().await?;
+            let mut lines = String::new();
+            for one in several {
+                let email = ledger.invited_address(one)?;
+                lines += &format!("\n  {}  {email} ({})", one.token().expose_hex(), kind(one));
+            }
             Err(bad_input(format!(
                 "Several invitations are pending. Name one by its token or email:{lines}"
             )))
@@ -151,16 +138,12 @@ impl Invite {
             Self::Recovery { email, delivery } => {
                 let owner = client.sync().await?.find(&email)?.id;
                 delivery.show(&client.invite_recovery(owner, delivery.send_email).await?);
-                let recovery = client
-                    .standing()
-                    .await?
-                    .recoveries
-                    .into_iter()
-                    .find(|recovery| recovery.owner == owner);
-                recovery
-                    .and_then(|one| alerts::delay(&one.timing, Options::default().now()))
-                    .into_iter()
-                    .for_each(note);
+                let standing = client.standing().await?;
+                if let Some(delay) =
+                    standing.recovery_of(owner).and_then(|one| alerts::delay(&one.timing))
+                {
+                    note(delay);
+                }
             }
             Self::List { all, format } => list(&client, &standing, all, format).await?,
             Self::Cancel { invitation } => {
@@ -173,7 +156,8 @@ impl Invite {
 }
 
 async fn list(client: &Client, standing: &Standing, all: bool, format: Format) -> Result<()> {
-    let (invitations, ledger) = (client.invitations().await?, client.sync().await?);
+    let invitations = client.invitations().await?;
+    let ledger = client.sync().await?;
     let mut rows = Vec::new();
     for invitation in
         invitations.iter().filter(|one| all || one.status() == InvitationStatus::Pending)
@@ -187,7 +171,7 @@ async fn list(client: &Client, standing: &Standing, all: bool, format: Format) -
             "ready_on": timing.and_then(|timing| timing.ready_on).map(|on| on.to_string()),
             "token": invitation.token().expose_hex(),
             "kind": kind(invitation),
-            "for": claimer(invitation, &ledger)?,
+            "for": ledger.invited_address(invitation)?,
             "status": invitation.status().as_str().to_lowercase(),
             "created_on": invitation.created_on().to_string(),
             "link": client.link(invitation.kind(), invitation.token()).to_parsec_url(),

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use anyhow::{Result, anyhow};
 use clap::Args;
-use kith_custody::keeper::{self, Identity, Shelf};
+use kith_custody::keeper::{self, Identity, ShardMemory};
 use kith_server::Clock;
 
 use super::serve::{start_log, stop_signal};
@@ -30,11 +30,9 @@ pub(crate) struct Keeper {
 impl Keeper {
     pub(super) async fn run(self) -> Result<()> {
         start_log(tracing::Level::INFO, self.log_format.eq_ignore_ascii_case("json"));
-        let (stop, identity, clock) = (
-            stop_signal()?,
-            Identity::of_keeper(&self.identity).map_err(bad_input)?,
-            Clock::default(),
-        );
+        let stop = stop_signal()?;
+        let identity = Identity::of_keeper(&self.identity).map_err(bad_input)?;
+        let clock = Clock::default();
         let listener = tokio::net::TcpListener::bind(self.listen).await;
         let listener = listener.map_err(|error| {
             anyhow!(
@@ -49,7 +47,7 @@ impl Keeper {
         ));
         say("It is empty until a server gives it a shard, and forgets that when it stops.");
         tokio::select! {
-            () = keeper::serve(listener, identity, Shelf::default(), Arc::new(move || clock.now())) => {}
+            () = keeper::serve(listener, identity, ShardMemory::default(), Arc::new(move || clock.now())) => {}
             () = stop => {}
         }
         Ok(())

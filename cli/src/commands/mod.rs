@@ -80,14 +80,12 @@ pub(crate) enum Kith {
     #[command(after_help = "Example:\n  kith backup monday.kith > monday.heads")]
     Backup(backup::Backup),
     /// Check a backup, and restore it into SQLite or PostgreSQL
-    #[command(
-        after_help = "Example:\n  kith restore monday.kith --db postgresql://kith@db.example.com/kith"
-    )]
+    #[command(after_help = "Example:\n  kith restore monday.kith --db \
+                            postgresql://kith@db.example.com/kith")]
     Restore(backup::Restore),
     /// Print a script that completes commands in a shell
-    #[command(
-        after_help = "Example:\n  kith completions bash > ~/.local/share/bash-completion/completions/kith"
-    )]
+    #[command(after_help = "Example:\n  kith completions bash > \
+                            ~/.local/share/bash-completion/completions/kith")]
     Completions { shell: clap_complete::Shell },
     /// Write the man pages
     #[command(after_help = "Example:\n  kith man ~/.local/share/man/man1")]

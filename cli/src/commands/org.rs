@@ -81,7 +81,8 @@ impl Org {
                     .to_parsec_url();
                 say(&link);
                 note(format!(
-                    "{name} awaits its first administrator, who runs this once:\n  kith org bootstrap '{link}'"
+                    "{name} awaits its first administrator, who runs this once:\n  kith org \
+                     bootstrap '{link}'"
                 ));
             }
             Self::Bootstrap { link, email, name, label } => {
@@ -110,9 +111,9 @@ impl Org {
 }
 
 async fn bootstrap(person: &Person, bootstrap: Bootstrap) -> Result<()> {
-    let (options, id) = (person.options()?, bootstrap.device().device_id);
-    let path = person.save(bootstrap.device(), &person.new_protection().await?)?;
-    match bootstrap.submit(&options).await {
+    let options = person.options()?;
+    let home = person.home();
+    match bootstrap.save_and_submit(&home, &person.new_protection().await?, &options).await {
         Ok(device) => {
             say(format!(
                 "{} has started, with {} as its administrator.",
@@ -121,17 +122,14 @@ async fn bootstrap(person: &Person, bootstrap: Bootstrap) -> Result<()> {
             note("Next: kith invite user EMAIL");
             Ok(())
         }
-        // The server may have accepted before the answer was lost.
+
         Err(error @ Error::Offline(_)) => {
             note(format!(
                 "The device is kept in {}, in case the server did take it.",
-                files::quoted(&path)
+                files::quoted(home.path())
             ));
             Err(error.into())
         }
-        Err(error) => {
-            person.home().remove(id)?;
-            Err(error.into())
-        }
+        Err(error) => Err(error.into()),
     }
 }

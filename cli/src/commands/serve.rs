@@ -38,8 +38,8 @@ pub(super) fn start_log(level: Level, json: bool) {
 
 /// Completes on SIGTERM or Ctrl-C, from the moment that it is called.
 pub(super) fn stop_signal() -> Result<impl Future<Output = ()>> {
-    let (mut terminate, mut interrupt) =
-        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
     Ok(async move {
         tokio::select! {
             _ = terminate.recv() => {}
@@ -58,7 +58,8 @@ impl Serve {
 
         // With a handler, a limit on the size of files fails the write and not the process.
         let _too_large = signal(SignalKind::from_raw(rustix::process::Signal::XFSZ.as_raw()))?;
-        let (stop, data) = (stop_signal()?, config.data.clone());
+        let stop = stop_signal()?;
+        let data = config.data.clone();
         let server = Server::start(config).await?;
         terminal::say(format!(
             "Kith is listening on {}, with its data in {}",

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use clap::Subcommand;
-use kith_client_core::{Client, Error};
+use kith_client_core::{Client, Dependant, Error};
 use kith_protocol::UserId;
 use kith_protocol::data::Profile;
 use serde_json::json;
@@ -56,7 +56,7 @@ impl User {
             }
             Self::Revoke { email } => {
                 let user = ledger.find(&email)?;
-                foretell_revocation(&client, user.id).await?;
+                warn_of_dependants(&client, user.id).await?;
                 confirm(&format!("Revoke {user}? It cannot be undone."), person.yes).await?;
                 client.revoke_user(user.id).await?;
                 say(format!("{user} is revoked."));
@@ -90,34 +90,23 @@ pub(super) async fn lock(person: &Person, client: &Client, email: &str) -> Resul
 }
 
 /// Says whose recovery would suffer without this user.
-async fn foretell_revocation(client: &Client, leaving: UserId) -> Result<()> {
-    let users = match client.report().await {
+async fn warn_of_dependants(client: &Client, leaving: UserId) -> Result<()> {
+    let dependants = match client.dependants_of(leaving).await {
         Err(Error::Unsupported) => {
             warn("This server cannot say whose recovery depends on them.");
             return Ok(());
         }
-        users => users?,
+        dependants => dependants?,
     };
-    for user in &users {
-        let holds = |setup: &&kith_protocol::commands::ReportedSetup| {
-            setup.recipients.iter().any(|one| one.user_id == leaving)
-        };
-        match user
-            .setup
-            .as_ref()
-            .filter(holds)
-            .map(|setup| setup.is_reached_by(|one| one.user_id != leaving))
-        {
-            Some(true) => warn(format!(
-                "This weakens the recovery of {}; the other recipients still suffice.",
-                user.human_handle
-            )),
-            Some(false) => warn(format!(
-                "This breaks the recovery of {}: the other recipients cannot reach the threshold.",
-                user.human_handle
-            )),
-            None => {}
-        }
+    for Dependant { owner, others_suffice, .. } in dependants {
+        warn(if others_suffice {
+            format!("This weakens the recovery of {owner}; the other recipients still suffice.")
+        } else {
+            format!(
+                "This breaks the recovery of {owner}: the other recipients cannot reach the \
+                 threshold."
+            )
+        });
     }
     Ok(())
 }

@@ -49,7 +49,8 @@ impl DeviceGreeting {
     /// Enrols it, hands over the user's keys, and completes the invitation.
     pub async fn admit(self) -> Result<DeviceId> {
         let Self { client, token, trusted, request } = self;
-        let (own, device_id) = (client.device(), DeviceId::generate());
+        let own = client.device();
+        let device_id = DeviceId::generate();
         let certificate = |timestamp| DeviceCertificate {
             device_id,
             device_label: Some(request.requested_device_label.clone()),

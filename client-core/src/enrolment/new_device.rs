@@ -4,7 +4,7 @@ use kith_protocol::{DateTime, DeviceLabel, Token};
 
 use crate::recovery::Journal;
 use crate::refusals::accepted;
-use crate::{Client, Options, Result};
+use crate::{Client, Error, Home, Options, Protection, Result};
 
 /// A device that a spare one, out of a recovery or a recovery file, is about to admit.
 #[derive(Debug)]
@@ -33,6 +33,21 @@ impl NewDevice {
     /// The device. Save it before [`NewDevice::register`], so that a crash loses nothing.
     pub fn device(&self) -> &LocalDevice {
         &self.device
+    }
+
+    /// Saves the device, then registers it. One that the server refuses is removed again.
+    pub async fn save_and_register(
+        &self,
+        home: &Home,
+        protection: &Protection,
+    ) -> Result<LocalDevice> {
+        home.save(&self.device, protection, self.options.now())?;
+        home.flush().await?;
+        let registered = self.register().await;
+        if let Err(Error::Denied(_) | Error::Refused { .. } | Error::ClockOff) = registered {
+            home.remove(self.device.device_id)?;
+        }
+        registered
     }
 
     /// Has the server admit the device, checks its user's key against the certificates, and

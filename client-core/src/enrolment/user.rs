@@ -1,7 +1,7 @@
 use kith_protocol::commands::UserCreate;
 use kith_protocol::crypto::{PrivateKey, SecretKey, SigningKey};
 use kith_protocol::data::*;
-use kith_protocol::{DeviceId, DeviceLabel, HumanHandle, Payload, RealmId, Token, UserId};
+use kith_protocol::{DeviceId, DeviceLabel, Email, HumanHandle, Payload, RealmId, Token, UserId};
 
 use crate::handshake::Trusted;
 use crate::refusals::accepted;
@@ -10,7 +10,8 @@ use crate::{Client, Result, TrustedGreeter};
 impl TrustedGreeter {
     /// Joins the organization as a new user. The greeter has the last word on name and profile.
     pub async fn enrol_user(self, handle: HumanHandle, label: DeviceLabel) -> Result<LocalDevice> {
-        let (private_key, signing_key) = (PrivateKey::generate(), SigningKey::generate());
+        let private_key = PrivateKey::generate();
+        let signing_key = SigningKey::generate();
         let request = UserRequest {
             requested_device_label: label,
             requested_human_handle: handle,
@@ -42,6 +43,7 @@ pub struct UserGreeting {
     pub(crate) token: Token,
     pub(crate) trusted: Trusted,
     pub(crate) request: UserRequest,
+    pub(crate) invited: Email,
 }
 
 impl UserGreeting {
@@ -50,9 +52,14 @@ impl UserGreeting {
         &self.request.requested_human_handle
     }
 
+    /// The name that they ask for, with the email that was invited, whichever they ask for.
+    pub fn invited_handle(&self) -> Result<HumanHandle> {
+        Ok(HumanHandle::new(self.invited.clone(), self.requested_handle().label())?)
+    }
+
     /// Enrols them, and completes the invitation.
     pub async fn admit(self, handle: HumanHandle, profile: Profile) -> Result<UserId> {
-        let Self { client, token, trusted, request } = self;
+        let Self { client, token, trusted, request, .. } = self;
         let enrolled = UserConfirmation {
             user_id: UserId::generate(),
             device_id: DeviceId::generate(),

@@ -1,7 +1,7 @@
 //! The encrypted channel inside a conduit, before and after its codes have been compared.
 
 use kith_protocol::commands::{CancelReason, ClaimerStep, GreeterStep};
-use kith_protocol::crypto::{Digest, PrivateKey, PublicKey, SecretKey, random};
+use kith_protocol::crypto::{Digest, PrivateKey, SecretKey, random};
 use kith_protocol::data::Side;
 use kith_protocol::sas::{self, SasCode};
 use kith_protocol::{Bytes, Payload};
@@ -9,8 +9,7 @@ use kith_protocol::{Bytes, Payload};
 use super::conduit::{Attempt, Joined, wrong_step};
 use crate::{Error, Result};
 
-/// How often a meeting starts over by itself when the peer does. Somebody in the middle could use
-/// each new start for one more guess at the codes, unseen, so there are few.
+/// How often one call of `meet` starts over by itself when the peer does.
 const RESTARTS: usize = 8;
 
 /// A channel to somebody. Until the codes are compared, that may be anybody.
@@ -29,22 +28,16 @@ impl Channel {
         F: Future<Output = Result<Attempt>>,
     {
         for _ in 0..RESTARTS {
+            if joined.guesses_left() == 0 {
+                break;
+            }
             let attempt = join().await?;
             joined.add(&attempt);
-            let agreed = match attempt.side {
-                Side::Claimer => agree_as_claimer(&attempt).await,
-                Side::Greeter => agree_as_greeter(&attempt).await,
-            };
-            let (key, claimer_nonce, greeter_nonce) = match agreed {
-                Err(Error::PeerLeft) => continue,
-                agreed => agreed?,
-            };
-            let code = |side| sas::code(side, &key, &claimer_nonce, &greeter_nonce);
-            let (own_code, peer_code) = match attempt.side {
-                Side::Claimer => (code(Side::Claimer), code(Side::Greeter)),
-                Side::Greeter => (code(Side::Greeter), code(Side::Claimer)),
-            };
-            return Ok(Self { attempt, joined: joined.clone(), key, own_code, peer_code });
+            let opened = async { Arrival::on(attempt, joined).await?.agree().await };
+            match opened.await {
+                Err(Error::PeerLeft) => {}
+                outcome => return outcome,
+            }
         }
         Err(Error::untrusted(
             "the other side keeps starting again, as somebody guessing at the codes would",
@@ -65,56 +58,84 @@ impl Channel {
     }
 }
 
-async fn channel_key(attempt: &Attempt, own: &PrivateKey, peer: &PublicKey) -> Result<SecretKey> {
-    match sas::channel_key(attempt.side, own, peer) {
-        Ok(key) => Ok(key),
-        Err(_) => {
+/// Step 0 is done: somebody is at the other end. No code exists yet, so this can wait its turn.
+pub(super) struct Arrival {
+    attempt: Attempt,
+    joined: Joined,
+    key: SecretKey,
+}
+
+impl Arrival {
+    /// Waits, without limit, for the other end's key.
+    pub(super) async fn on(attempt: Attempt, joined: &Joined) -> Result<Self> {
+        let own = PrivateKey::generate();
+        let public_key = own.public_key();
+        let peer = match attempt.side {
+            Side::Claimer => match attempt.exchange(&ClaimerStep::WaitPeer { public_key }).await? {
+                GreeterStep::WaitPeer { public_key } => public_key,
+                _ => return Err(wrong_step()),
+            },
+            Side::Greeter => match attempt.exchange(&GreeterStep::WaitPeer { public_key }).await? {
+                ClaimerStep::WaitPeer { public_key } => public_key,
+                _ => return Err(wrong_step()),
+            },
+        };
+        let Ok(key) = sas::channel_key(attempt.side, &own, &peer) else {
             let error = Error::untrusted("the other side's key is one that protects nothing");
-            Err(attempt.fail(CancelReason::InconsistentPayload, error).await)
+            return Err(attempt.fail(CancelReason::InconsistentPayload, error).await);
+        };
+        Ok(Self { attempt, joined: joined.clone(), key })
+    }
+
+    /// Runs steps 1 to 3, which give the codes.
+    pub(super) async fn agree(self) -> Result<Channel> {
+        let own_nonce = Bytes(random::<64>().into());
+        let (claimer_nonce, greeter_nonce) = match self.attempt.side {
+            Side::Claimer => (own_nonce.clone(), self.trade_as_claimer(own_nonce).await?),
+            Side::Greeter => (self.trade_as_greeter(own_nonce.clone()).await?, own_nonce),
+        };
+        let Self { attempt, joined, key } = self;
+        let code = |side| sas::code(side, &key, &claimer_nonce, &greeter_nonce);
+        let (own_code, peer_code) = match attempt.side {
+            Side::Claimer => (code(Side::Claimer), code(Side::Greeter)),
+            Side::Greeter => (code(Side::Greeter), code(Side::Claimer)),
+        };
+        Ok(Channel { attempt, joined, key, own_code, peer_code })
+    }
+
+    async fn trade_as_claimer(&self, claimer_nonce: Bytes) -> Result<Bytes> {
+        let attempt = &self.attempt;
+        let hashed_nonce = Digest::of(&claimer_nonce);
+        attempt.exchange(&ClaimerStep::SendHashedNonce { hashed_nonce }).await?;
+        let GreeterStep::SendNonce { greeter_nonce } =
+            attempt.exchange(&ClaimerStep::GetNonce).await?
+        else {
+            return Err(wrong_step());
+        };
+        let shown = attempt.exchange(&ClaimerStep::SendNonce { claimer_nonce }).await;
+        shown.inspect_err(|_| self.joined.count_guess())?;
+        Ok(greeter_nonce)
+    }
+
+    async fn trade_as_greeter(&self, greeter_nonce: Bytes) -> Result<Bytes> {
+        let attempt = &self.attempt;
+        let ClaimerStep::SendHashedNonce { hashed_nonce } =
+            attempt.exchange(&GreeterStep::GetHashedNonce).await?
+        else {
+            return Err(wrong_step());
+        };
+        let shown = async {
+            attempt.exchange(&GreeterStep::SendNonce { greeter_nonce }).await?;
+            attempt.exchange(&GreeterStep::GetNonce).await
+        };
+        let answer = shown.await.inspect_err(|_| self.joined.count_guess())?;
+        let ClaimerStep::SendNonce { claimer_nonce } = answer else { return Err(wrong_step()) };
+        if Digest::of(&claimer_nonce) != hashed_nonce {
+            let error = Error::untrusted("the other side changed its nonce after seeing ours");
+            return Err(attempt.fail(CancelReason::InvalidNonceHash, error).await);
         }
+        Ok(claimer_nonce)
     }
-}
-
-async fn agree_as_claimer(attempt: &Attempt) -> Result<(SecretKey, Bytes, Bytes)> {
-    let (own, nonce) = (PrivateKey::generate(), Bytes(random::<64>().into()));
-    let GreeterStep::WaitPeer { public_key } =
-        attempt.exchange(&ClaimerStep::WaitPeer { public_key: own.public_key() }).await?
-    else {
-        return Err(wrong_step());
-    };
-    let key = channel_key(attempt, &own, &public_key).await?;
-    attempt.exchange(&ClaimerStep::SendHashedNonce { hashed_nonce: Digest::of(&nonce) }).await?;
-    let GreeterStep::SendNonce { greeter_nonce } = attempt.exchange(&ClaimerStep::GetNonce).await?
-    else {
-        return Err(wrong_step());
-    };
-    attempt.exchange(&ClaimerStep::SendNonce { claimer_nonce: nonce.clone() }).await?;
-    Ok((key, nonce, greeter_nonce))
-}
-
-async fn agree_as_greeter(attempt: &Attempt) -> Result<(SecretKey, Bytes, Bytes)> {
-    let (own, nonce) = (PrivateKey::generate(), Bytes(random::<64>().into()));
-    let ClaimerStep::WaitPeer { public_key } =
-        attempt.exchange(&GreeterStep::WaitPeer { public_key: own.public_key() }).await?
-    else {
-        return Err(wrong_step());
-    };
-    let key = channel_key(attempt, &own, &public_key).await?;
-    let ClaimerStep::SendHashedNonce { hashed_nonce } =
-        attempt.exchange(&GreeterStep::GetHashedNonce).await?
-    else {
-        return Err(wrong_step());
-    };
-    attempt.exchange(&GreeterStep::SendNonce { greeter_nonce: nonce.clone() }).await?;
-    let ClaimerStep::SendNonce { claimer_nonce } = attempt.exchange(&GreeterStep::GetNonce).await?
-    else {
-        return Err(wrong_step());
-    };
-    if Digest::of(&claimer_nonce) != hashed_nonce {
-        let error = Error::untrusted("the other side changed its nonce after seeing ours");
-        return Err(attempt.fail(CancelReason::InvalidNonceHash, error).await);
-    }
-    Ok((key, claimer_nonce, nonce))
 }
 
 /// A channel whose other end is the person whose code was typed. Only this carries payloads.

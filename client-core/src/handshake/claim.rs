@@ -24,7 +24,7 @@ pub struct Claim {
     pub(crate) token: Token,
     pub(crate) connection: Connection,
     info: Arc<InvitationInfo>,
-    joined: Joined,
+    pub(super) joined: Joined,
 }
 
 impl Claim {
@@ -86,19 +86,21 @@ impl Claim {
 
     /// Waits, without limit, until `greeter` is at the other end. Either may start first.
     pub async fn meet(&self, greeter: UserId) -> Result<GreeterCheck> {
-        let join = || async move {
-            match self.connection.call(&ClaimerStart { greeter }).await? {
-                ClaimerStartReply::Ok { greeting_attempt: id } => {
-                    Ok(Attempt { connection: self.connection.clone(), side: Side::Claimer, id })
-                }
-                other => Err(refusal(&other)),
+        let channel = Channel::open(&self.joined, || self.join(greeter)).await?;
+        Ok(self.check(channel, greeter))
+    }
+
+    pub(super) async fn join(&self, greeter: UserId) -> Result<Attempt> {
+        match self.connection.call(&ClaimerStart { greeter }).await? {
+            ClaimerStartReply::Ok { greeting_attempt: id } => {
+                Ok(Attempt { connection: self.connection.clone(), side: Side::Claimer, id })
             }
-        };
-        Ok(GreeterCheck {
-            channel: Channel::open(&self.joined, join).await?,
-            link: self.link.clone(),
-            greeter,
-        })
+            other => Err(refusal(&other)),
+        }
+    }
+
+    pub(super) fn check(&self, channel: Channel, greeter: UserId) -> GreeterCheck {
+        GreeterCheck { channel, link: self.link.clone(), greeter }
     }
 
     /// Tells the greeters who have not finished that the claimer has left. The invitation stays.
@@ -107,7 +109,14 @@ impl Claim {
     }
 }
 
-/// The greeter is reading out their code, and the claimer must type it.
+/// The greeter is reading out their code, and the claimer must type it. Nothing can be asked for
+/// until they have:
+///
+/// ```compile_fail,E0599
+/// async fn early(check: kith_client_core::GreeterCheck) {
+///     check.receive_shares().await;
+/// }
+/// ```
 pub struct GreeterCheck {
     channel: Channel,
     link: Link,

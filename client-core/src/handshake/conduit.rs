@@ -1,28 +1,33 @@
 //! Steps through the server's mailbox, from either end. Nothing here is trusted.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
+use futures_util::FutureExt;
 use kith_protocol::AttemptId;
 use kith_protocol::commands::*;
 use kith_protocol::data::Side;
-use tokio::time::{Instant, sleep_until};
 
 use crate::connection::Connection;
+use crate::platform::BoxFuture;
 use crate::refusals::{from_cancellation, refusal};
 use crate::{Error, Result};
 
 /// How long a step is sent again while the server is away, so that a restart spoils no ceremony.
 const OUTAGE: Duration = Duration::from_secs(90);
+/// How many attempts of one claim or greeting may fail once this end has shown its nonce. Each
+/// such attempt gives somebody in the middle one guess at the codes.
+const MAX_GUESSES: usize = 8;
 const FIRST_PAUSE: Duration = Duration::from_millis(16);
 const LONGEST_PAUSE: Duration = Duration::from_secs(1);
 
 /// One end's step, as a command.
-pub(super) trait Step: Sync {
-    type Peer: Send;
+pub(super) trait Step {
+    type Peer;
 
     /// Sends it once. `None` if the peer's has not come.
-    fn send(&self, attempt: &Attempt) -> impl Future<Output = Result<Option<Self::Peer>>> + Send;
+    fn send(&self, attempt: &Attempt) -> impl Future<Output = Result<Option<Self::Peer>>>;
 }
 
 impl Step for ClaimerStep {
@@ -76,30 +81,34 @@ pub(super) struct Attempt {
 }
 
 impl Attempt {
+    fn sleep(&self, span: Duration) -> BoxFuture<'static, ()> {
+        self.connection.options.clock.sleep(span)
+    }
+
     /// Sends a step until the peer's comes back. A Kith server holds the request meanwhile, so the
     /// pauses only space out those that are answered at once.
     pub(super) async fn exchange<S: Step>(&self, step: &S) -> Result<S::Peer> {
         let mut pause = FIRST_PAUSE;
         loop {
-            let sent = Instant::now();
+            let next_try = self.sleep(pause);
             if let Some(peer) = self.deliver(step).await? {
                 return Ok(peer);
             }
-            sleep_until(sent + pause).await;
+            next_try.await;
             pause = (pause * 2).min(LONGEST_PAUSE);
         }
     }
 
     /// Sends a step until the server has it.
     pub(super) async fn deliver<S: Step>(&self, step: &S) -> Result<Option<S::Peer>> {
-        let (mut pause, started) = (FIRST_PAUSE, Instant::now());
+        let mut pause = FIRST_PAUSE;
+        let mut outage = self.sleep(OUTAGE);
         loop {
             match step.send(self).await {
-                Err(Error::Offline(_)) if started.elapsed() < OUTAGE => {
-                    tokio::time::sleep(pause).await
-                }
+                Err(Error::Offline(_)) if (&mut outage).now_or_never().is_none() => {}
                 outcome => return outcome,
             }
+            self.sleep(pause).await;
             pause = (pause * 2).min(LONGEST_PAUSE);
         }
     }
@@ -119,7 +128,7 @@ impl Attempt {
             if let Err(error) = self.exchange(past).await {
                 return error;
             }
-            tokio::time::sleep(Duration::from_millis(500)).await;
+            self.sleep(Duration::from_millis(500)).await;
         }
     }
 
@@ -145,11 +154,23 @@ impl Attempt {
 
 /// The attempts that a claim or a greeting has under way, so that it can be given up as a whole.
 #[derive(Clone, Default)]
-pub(super) struct Joined(Arc<Mutex<Vec<Attempt>>>);
+pub(super) struct Joined {
+    attempts: Arc<Mutex<Vec<Attempt>>>,
+    guesses: Arc<AtomicUsize>,
+}
 
 impl Joined {
     fn list(&self) -> std::sync::MutexGuard<'_, Vec<Attempt>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.attempts.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Counts an attempt that has failed after this end showed its nonce.
+    pub(super) fn count_guess(&self) {
+        self.guesses.fetch_add(1, Ordering::Relaxed);
+    }
+
+    pub(super) fn guesses_left(&self) -> usize {
+        MAX_GUESSES.saturating_sub(self.guesses.load(Ordering::Relaxed))
     }
 
     pub(super) fn add(&self, attempt: &Attempt) {

@@ -16,11 +16,11 @@ use crate::{Client, DeviceGreeting, Error, RecoveryGreeting, Result, User, UserG
 /// An invitation, in the hands of somebody who can vouch for its claimer.
 #[derive(Clone)]
 pub struct Greeting {
-    client: Client,
+    pub(super) client: Client,
     invitation: Invitation,
     /// For a recovery: whose it is, and the shares to hand over.
     held: Option<(User, Vec<Share>)>,
-    joined: Joined,
+    pub(super) joined: Joined,
 }
 
 impl Client {
@@ -57,19 +57,21 @@ impl Greeting {
 
     /// Waits, without limit, until a claimer is at the other end. Either may start first.
     pub async fn meet(&self) -> Result<GreeterCode> {
+        Ok(self.code(Channel::open(&self.joined, || self.join()).await?))
+    }
+
+    pub(super) async fn join(&self) -> Result<Attempt> {
         let connection = &self.client.connection;
-        let join = || async move {
-            match connection.call(&GreeterStart { token: self.invitation.token().clone() }).await? {
-                GreeterStartReply::Ok { greeting_attempt: id } => {
-                    Ok(Attempt { connection: connection.clone(), side: Side::Greeter, id })
-                }
-                other => Err(refusal(&other)),
+        match connection.call(&GreeterStart { token: self.invitation.token().clone() }).await? {
+            GreeterStartReply::Ok { greeting_attempt: id } => {
+                Ok(Attempt { connection: connection.clone(), side: Side::Greeter, id })
             }
-        };
-        Ok(GreeterCode(ClaimerCheck {
-            channel: Channel::open(&self.joined, join).await?,
-            greeting: self.clone(),
-        }))
+            other => Err(refusal(&other)),
+        }
+    }
+
+    pub(super) fn code(&self, channel: Channel) -> GreeterCode {
+        GreeterCode(ClaimerCheck { channel, greeting: self.clone() })
     }
 
     /// After [`Error::InvitationClosed`], finds out whether that is because the setup has changed.
@@ -91,7 +93,13 @@ impl Greeting {
     }
 }
 
-/// The greeter reads out their code, and the claimer must type it.
+/// The greeter reads out their code, and the claimer must type it. No share can be sent yet:
+///
+/// ```compile_fail,E0599
+/// async fn early(shown: kith_client_core::GreeterCode) {
+///     shown.hand_over().await;
+/// }
+/// ```
 pub struct GreeterCode(ClaimerCheck);
 
 impl GreeterCode {
@@ -107,7 +115,41 @@ impl GreeterCode {
     }
 }
 
-/// The claimer is reading out their code, and the greeter must type it.
+/// The claimer is reading out their code, and the greeter must type it. Shares leave only after
+/// [`ClaimerCheck::confirm`]:
+///
+/// ```
+/// # use kith_client_core::{ClaimerCheck, Confirmed, Error};
+/// async fn in_order(check: ClaimerCheck, typed: &str) -> Result<(), Error> {
+///     if let Confirmed::Recovery(owner) = check.confirm(typed).await? {
+///         owner.hand_over().await?;
+///     }
+///     Ok(())
+/// }
+/// ```
+///
+/// They cannot be sent before it:
+///
+/// ```compile_fail,E0599
+/// async fn early(check: kith_client_core::ClaimerCheck) {
+///     check.hand_over().await;
+/// }
+/// ```
+///
+/// The state that sends them cannot be made in any other way:
+///
+/// ```compile_fail,E0624
+/// let _ = kith_client_core::RecoveryGreeting::asked;
+/// ```
+///
+/// And one attempt takes one guess at the code:
+///
+/// ```compile_fail,E0382
+/// async fn guess(check: kith_client_core::ClaimerCheck) {
+///     let _ = check.confirm("AAAA").await;
+///     let _ = check.confirm("AAAB").await;
+/// }
+/// ```
 pub struct ClaimerCheck {
     channel: Channel,
     greeting: Greeting,
@@ -130,12 +172,14 @@ impl ClaimerCheck {
         let Greeting { client, invitation, held, .. } = self.greeting;
         let trusted = self.channel.confirm(typed).await?;
         trusted.channel().attempt.exchange(&GreeterStep::SignifyTrust).await?;
-        let (payload, token) = (trusted.hear().await?, invitation.token().clone());
+        let payload = trusted.hear().await?;
+        let token = invitation.token().clone();
         Ok(match (held, invitation) {
             (Some((_, shares)), _) => {
                 Confirmed::Recovery(RecoveryGreeting::asked(trusted, &payload, shares).await?)
             }
-            (None, Invitation::User { .. }) => Confirmed::User(UserGreeting {
+            (None, Invitation::User { claimer_email, .. }) => Confirmed::User(UserGreeting {
+                invited: claimer_email,
                 request: trusted.open(&payload).await?,
                 client,
                 token,

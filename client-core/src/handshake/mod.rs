@@ -11,9 +11,15 @@
 
 mod channel;
 mod claim;
+mod claim_session;
 mod conduit;
+mod front_end;
 mod greet;
+mod greet_session;
 
 pub(crate) use channel::Trusted;
 pub use claim::{Claim, ClaimerCode, GreeterCheck, TrustedGreeter};
+pub use claim_session::ClaimSession;
+pub use front_end::{FrontEnd, Peer, Progress};
 pub use greet::{ClaimerCheck, Confirmed, GreeterCode, Greeting};
+pub use greet_session::Greeted;

@@ -9,7 +9,8 @@ use super::{Device, Ledger, Rule, User, rule};
 impl Ledger {
     /// Applies a certificate, and gives the key that must have signed it.
     pub(super) fn apply_common(&mut self, certificate: CommonCertificate) -> Rule<VerifyKey> {
-        let (author, timestamp) = (certificate.author(), certificate.timestamp());
+        let author = certificate.author();
+        let timestamp = certificate.timestamp();
         let key = author.map_or(Ok(self.root), |author| {
             self.author(author).map(|(device, _)| device.verify_key)
         })?;
@@ -33,8 +34,9 @@ impl Ledger {
     }
 
     pub(crate) fn author(&self, id: DeviceId) -> Rule<(&Device, &User)> {
-        let device = self.devices.get(&id).ok_or("its author is no device of this organization")?;
-        Ok((device, self.users.get(&device.user).ok_or("its author has no user")?))
+        let device = self.devices.get(&id);
+        let user = device.and_then(|device| self.users.get(&device.user));
+        device.zip(user).ok_or("its author is no device of this organization")
     }
 
     pub(crate) fn administrator(&self, author: DeviceId, at: DateTime) -> Rule<UserId> {
@@ -45,10 +47,10 @@ impl Ledger {
     /// The user whom an administrator is changing.
     fn managed(&mut self, author: DeviceId, target: UserId, at: DateTime) -> Rule<&mut User> {
         rule(self.administrator(author, at)? != target, "its author is its own subject")?;
-        self.users
-            .get_mut(&target)
-            .filter(|user| user.was_active(at))
-            .ok_or("its user is unknown or revoked")
+        const GONE: &str = "its user is unknown or revoked";
+        let user = self.users.get_mut(&target).ok_or(GONE)?;
+        rule(user.was_active(at), GONE)?;
+        Ok(user)
     }
 
     fn add_user(&mut self, new: UserCertificate) -> Rule {

@@ -5,6 +5,8 @@ mod people;
 mod policy;
 mod recovery;
 mod sync;
+#[cfg(all(test, feature = "native"))]
+mod tests;
 
 use std::collections::HashMap;
 

@@ -7,7 +7,7 @@ use kith_protocol::data::{DevicePurpose, Profile};
 use kith_protocol::{DateTime, DeviceId, DeviceLabel, HumanHandle, UserId, printable};
 
 use super::Ledger;
-use crate::{Error, Result};
+use crate::{Error, ErrorKind, Result};
 
 /// A member of the organization. `Display` names them as well as the viewer can.
 #[derive(Debug, Clone)]
@@ -74,6 +74,15 @@ pub struct Device {
     pub(crate) verify_key: VerifyKey,
 }
 
+impl Device {
+    /// Whether a person could mean it by `name`: its label, or four or more digits of its id.
+    pub fn is_named(&self, name: &str) -> bool {
+        let name = name.trim().to_lowercase();
+        self.label.as_ref().is_some_and(|label| label.as_str().to_lowercase() == name)
+            || (name.len() >= 4 && self.id.to_string().starts_with(&name))
+    }
+}
+
 impl Ledger {
     /// Every user, revoked or not, oldest first.
     pub fn users(&self) -> Vec<&User> {
@@ -111,7 +120,8 @@ impl Ledger {
     /// The user, not revoked, with this email or id. An exact match wins; failing that, any letter
     /// case will do if only one person fits.
     pub fn find(&self, typed: &str) -> Result<&User> {
-        let (id, shown) = (typed.trim().parse::<UserId>().ok(), printable(typed.trim()));
+        let id = typed.trim().parse::<UserId>().ok();
+        let shown = printable(typed.trim());
         let fits = |user: &&User| {
             let email = user.handle.as_ref().map(|handle| handle.email().as_str().trim());
             Some(user.id) == id
@@ -124,24 +134,27 @@ impl Ledger {
                 user.handle.as_ref().is_some_and(|handle| handle.email().as_str() == text)
             })
         };
-        Err(Error::Invalid(match (exact(typed).or(exact(typed.trim())), &active[..]) {
-            (Some(user), _) | (None, [user]) => return Ok(user),
-            (None, []) if !revoked.is_empty() => {
-                format!("{shown} has been revoked. Choose somebody else.")
+        if let Some(user) = exact(typed).or(exact(typed.trim())) {
+            return Ok(user);
+        }
+        match &active[..] {
+            [only] => Ok(only),
+            [] if !revoked.is_empty() => {
+                Err(Error::invalid(format!("{shown} has been revoked. Choose somebody else.")))
             }
-            (None, []) if self.me()?.handle.is_none() => {
-                format!(
-                    "{shown} is not known here: an outsider sees no emails. Name people by their id, which they can tell you."
-                )
+            [] if self.me()?.handle.is_none() => Err(Error::invalid(format!(
+                "{shown} is not known here: an outsider sees no emails. Name people by their id, \
+                 which they can tell you."
+            ))),
+            [] => {
+                Err(ErrorKind::UnknownUser.because(format!("Nobody here has the email {shown}.")))
             }
-            (None, []) => {
-                format!("Nobody here has the email {shown}. Check it against the list of users.")
-            }
-            (None, several) => {
+            several => {
                 let mut emails: Vec<_> = several.iter().map(|user| user.address()).collect();
                 emails.sort();
-                format!("{shown} could be {}. Type one of them exactly.", emails.join(" or "))
+                Err(ErrorKind::AmbiguousUser
+                    .because(format!("{shown} could be {}.", emails.join(" or "))))
             }
-        }))
+        }
     }
 }

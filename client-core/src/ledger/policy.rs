@@ -21,7 +21,8 @@ pub struct PolicyInForce {
 impl Ledger {
     pub(crate) fn policy(&self) -> Result<PolicyInForce> {
         let Some(known) = &self.history.policy else { return Ok(PolicyInForce::default()) };
-        let PolicyCertificate { author, timestamp, number, policy } = known.unverified()?;
+        let PolicyCertificate { author, timestamp, number, policy } =
+            known.decode()?.assume_verified();
         Ok(PolicyInForce {
             number,
             signed: self.device(author).map(|device| (device.user, timestamp)),
@@ -52,9 +53,10 @@ impl Ledger {
     }
 
     fn check_policy(&self, signed: &Signed<PolicyCertificate>) -> Rule<PolicyCertificate> {
-        let certificate = signed.unverified().or(Err("it cannot be read"))?;
-        let (device, _) = self.author(certificate.author)?;
-        rule(signed.is_signed_by(&device.verify_key), "its signature is not its author's")?;
+        let claimed = signed.decode().or(Err("it cannot be read"))?;
+        let (device, _) = self.author(claimed.author().ok_or("it has no author")?)?;
+        let certificate = signed.verify(&device.verify_key, Some(device.id));
+        let certificate = certificate.or(Err("its signature is not its author's"))?;
         rule(device.created_on < certificate.timestamp, "it is older than its author")?;
         self.administrator(certificate.author, certificate.timestamp).map(|_| certificate)
     }

@@ -63,7 +63,8 @@ impl Ledger {
             device.created_on <= timestamp && was_present(user, timestamp),
             "its author was not a member at that time",
         )?;
-        let (key, owner) = (device.verify_key, user.id);
+        let key = device.verify_key;
+        let owner = user.id;
         self.recovery_tip
             .advance(timestamp, matches!(certificate, RecoveryCertificate::Share(_)))?;
         match certificate {
@@ -105,20 +106,17 @@ impl Ledger {
     /// would block every later certificate. It is refused when it comes to be opened.
     fn add_share(&mut self, owner: UserId, share: ShareCertificate) -> Rule {
         rule(share.recipient == self.me && owner != self.me, "it is somebody else's share")?;
-        let belongs = |setup: &&mut Setup| {
-            (setup.author, setup.created_on) == (share.author, share.timestamp)
-        };
-        let setup =
-            self.setups.get_mut(&owner).filter(belongs).ok_or("it does not follow its brief")?;
+        const ASTRAY: &str = "it does not follow its brief";
+        let setup = self.setups.get_mut(&owner).ok_or(ASTRAY)?;
+        rule(setup.author == share.author && setup.created_on == share.timestamp, ASTRAY)?;
         rule(setup.share.replace(share).is_none(), "it comes twice")
     }
 
     fn delete_setup(&mut self, owner: UserId, deletion: &DeletionCertificate) -> Rule {
         rule(deletion.setup_to_delete_user_id == owner, "it deletes somebody else's setup")?;
-        let named = |setup: &&mut Setup| {
-            !setup.deleted && setup.created_on == deletion.setup_to_delete_timestamp
-        };
-        let setup = self.setups.get_mut(&owner).filter(named).ok_or("it names no live setup")?;
+        const UNKNOWN: &str = "it names no live setup";
+        let setup = self.setups.get_mut(&owner).ok_or(UNKNOWN)?;
+        rule(!setup.deleted && setup.created_on == deletion.setup_to_delete_timestamp, UNKNOWN)?;
         setup.deleted = true;
         rule(
             setup.weights.keys().eq(&deletion.share_recipients),

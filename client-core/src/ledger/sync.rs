@@ -56,8 +56,12 @@ impl Tip {
         batch: &mut Vec<Signed<T>>,
         timestamp: fn(&T) -> DateTime,
     ) -> Result<()> {
-        let at_tip =
-            |signed: &Signed<T>| signed.unverified().ok().as_ref().map(timestamp) == self.0;
+        let at_tip = |signed: &Signed<T>| {
+            // Only its place is looked at. It is dropped, since the ledger has its own copy.
+            signed
+                .decode()
+                .is_ok_and(|claimed| Some(timestamp(&claimed.assume_verified())) == self.0)
+        };
         if !batch.get(..self.1).is_some_and(|front| front.iter().all(at_tip)) {
             return Err(Error::HistoryLost("certificates"));
         }
@@ -67,7 +71,7 @@ impl Tip {
 }
 
 fn on_every_core<T: Sync, U: Send>(items: &[T], work: impl Fn(&T) -> U + Sync) -> Vec<U> {
-    if items.len() < 64 {
+    if items.len() < 64 || cfg!(not(feature = "native")) {
         return items.iter().map(work).collect();
     }
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
@@ -154,13 +158,12 @@ impl Ledger {
                 ))
             };
             let mut keys = Vec::with_capacity(chunk.len());
-            for (index, content) in on_every_core(chunk, Signed::unverified).into_iter().enumerate()
-            {
+            for (index, content) in on_every_core(chunk, Signed::decode).into_iter().enumerate() {
                 let content = content
                     .map_err(|error| invalid(index, &format!("it cannot be read ({error})")))?;
                 keys.push((
                     &chunk[index],
-                    apply(self, content).map_err(|why| invalid(index, why))?,
+                    apply(self, content.assume_verified()).map_err(|why| invalid(index, why))?,
                 ));
             }
             if let Source::Server(options) = source {

@@ -1,7 +1,10 @@
 //! Setting an organization's policy, and turning the shape of a template into weights.
 
-mod shape;
+mod access_structure;
+mod review;
 mod weights;
+
+pub use review::PolicyWarning;
 
 use kith_protocol::UserId;
 use kith_protocol::commands::PolicySet;
@@ -14,7 +17,8 @@ impl Client {
     /// Replaces the policy, unless another administrator has replaced `current` meanwhile.
     pub async fn set_policy(&self, current: &PolicyInForce, policy: Policy) -> Result<()> {
         policy.validate()?;
-        let (author, number) = (self.device().device_id, current.number.saturating_add(1));
+        let author = self.device().device_id;
+        let number = current.number.saturating_add(1);
         let request = |timestamp| {
             Ok(PolicySet {
                 policy_certificate: self.sign(&PolicyCertificate {
@@ -44,9 +48,10 @@ pub fn design_template(
     let refused = |why: String| {
         Error::invalid(format!("Template `{}`: {why}", kith_protocol::printable(name)))
     };
-    let shape =
-        shape::Shape::parse(shape, &|person| find(person).map_err(|error| error.to_string()))
-            .map_err(refused)?;
+    let shape = access_structure::AccessStructure::parse(shape, &|person| {
+        find(person).map_err(|error| error.to_string())
+    })
+    .map_err(refused)?;
     let (weights, threshold) = weights::solve(&shape, policy).map_err(refused)?;
     let weights = shape.people.iter().map(|(id, _)| *id).zip(weights).collect();
     Ok(Template { name: name.into(), weights, threshold })

@@ -7,15 +7,18 @@ use kith_protocol::Count;
 use kith_protocol::data::Policy;
 use microlp::{ComparisonOp, OptimizationDirection, Problem};
 
-use super::shape::{Group, Shape};
+use super::access_structure::{AccessStructure, Group};
 
 /// For each group, whether it may recover.
 struct Game<'a> {
-    shape: &'a Shape,
+    shape: &'a AccessStructure,
     wins: Vec<bool>,
 }
 
-pub(super) fn solve(shape: &Shape, policy: &Policy) -> Result<(Vec<Count>, Count), String> {
+pub(super) fn solve(
+    shape: &AccessStructure,
+    policy: &Policy,
+) -> Result<(Vec<Count>, Count), String> {
     let people = shape.people.len();
     let game = Game { shape, wins: (0..1 << people).map(|group| shape.admits(group)).collect() };
     if let Some(idle) = (0..people).find(|&person| {
@@ -40,8 +43,12 @@ pub(super) fn solve(shape: &Shape, policy: &Policy) -> Result<(Vec<Count>, Count
     }
     let classes = game.classes()?;
     game.weigh(&classes, policy).ok_or_else(|| match game.weigh(&classes, &Policy::default()) {
-        Some(_) => "no weights express it within the policy's limits. Loosen those, or change the shape.".into(),
-        None => "no weights that add up to 255 or less let exactly these groups recover. Split it into several templates.".into(),
+        Some(_) => "no weights express it within the policy's limits. Loosen those, or change the \
+                    shape."
+            .into(),
+        None => "no weights that add up to 255 or less let exactly these groups recover. Split it \
+                 into several templates."
+            .into(),
     })
 }
 
@@ -79,8 +86,9 @@ impl Game<'_> {
                             [with_a | 1 << a, with_b | 1 << b, with_a | 1 << b, with_b | 1 << a]
                                 .map(|group| self.names(group));
                         return Err(format!(
-                            "weights cannot express it. {one} may recover, and so may {two}, but neither {three} nor \
-                             {four}: yet both pairs of groups hold the same shares. Split it into several templates."
+                            "weights cannot express it. {one} may recover, and so may {two}, but \
+                             neither {three} nor {four}: yet both pairs of groups hold the same \
+                             shares. Split it into several templates."
                         ));
                     }
                     _ => {}
@@ -107,8 +115,8 @@ impl Game<'_> {
                 })
                 .collect()
         };
-        let (everyone, most) =
-            (tally(Group::MAX), |limit: Option<Count>| limit.unwrap_or(Count::MAX).get());
+        let everyone = tally(Group::MAX);
+        let most = |limit: Option<Count>| limit.unwrap_or(Count::MAX).get();
 
         let mut problem = Problem::new(OptimizationDirection::Minimize);
         let each = (1, most(policy.max_shares_per_recipient).into());
@@ -150,8 +158,8 @@ impl Game<'_> {
         let solution = problem.solve().ok()?;
         let value = |variable| Count::new(solution.var_value(variable).round() as u8);
         let of_person = |class| value(weights[leaders.binary_search(class).ok()?]);
-        let (weights, threshold) =
-            (classes.iter().map(of_person).collect::<Option<Vec<_>>>()?, value(threshold)?);
+        let weights = classes.iter().map(of_person).collect::<Option<Vec<_>>>()?;
+        let threshold = value(threshold)?;
         let reaches = |group| {
             self.members(group).map(|person| u32::from(weights[person].get())).sum::<u32>()
                 >= threshold.get().into()

@@ -13,7 +13,7 @@ use kith_protocol::{Bytes, Count, DateTime, DeviceLabel, Payload, Token, UserId}
 use super::journal::{Journal, Progress, Revealed};
 use super::search;
 use crate::refusals::refusal;
-use crate::{Claim, Error, Home, NewDevice, Protection, Result, TrustedGreeter};
+use crate::{Claim, Error, Home, NewDevice, Protection, Result, SavedClaim, TrustedGreeter};
 
 /// The shares of one recipient.
 #[derive(Debug, Clone)]
@@ -48,6 +48,18 @@ pub struct Recovery {
     journal: Option<Journal>,
 }
 
+/// What became of an earlier claim of the same account on this machine.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum EarlierClaim {
+    /// There is none, so a password is to be chosen.
+    None,
+    /// It goes on, with the password that was chosen then.
+    Resumable,
+    /// The setup has been replaced since, so its shares are of no use.
+    Void,
+}
+
 impl Claim {
     /// Starts to collect shares in memory, if this is a recovery's invitation.
     pub fn recovery(&self) -> Result<Recovery> {
@@ -78,6 +90,18 @@ impl Recovery {
         self.setup
     }
 
+    /// What `home` holds of an earlier claim of this account.
+    pub fn earlier_in(&self, home: &Home) -> Result<EarlierClaim> {
+        let setups: Vec<_> = home.saved_claims()?.iter().map(SavedClaim::setup).collect();
+        Ok(if setups.contains(&self.setup) {
+            EarlierClaim::Resumable
+        } else if setups.iter().any(|(owner, _)| *owner == self.setup.0) {
+            EarlierClaim::Void
+        } else {
+            EarlierClaim::None
+        })
+    }
+
     /// From now on keeps the shares in `home`, encrypted, until the new device is registered. It
     /// takes in those that an earlier claim of the same setup has left there, under any link.
     /// Gives the protection to save the device under. This blocks while the password is stretched.
@@ -99,6 +123,13 @@ impl Recovery {
 
     fn save(&self) -> Result<()> {
         self.journal.iter().try_for_each(|journal| journal.save(&self.claim.token, &self.progress))
+    }
+
+    pub(crate) async fn flush(&self) -> Result<()> {
+        match &self.journal {
+            Some(journal) => journal.home.flush().await,
+            None => Ok(()),
+        }
     }
 
     /// How many shares are needed.
@@ -156,7 +187,8 @@ impl Recovery {
             organization_id: link.organization.clone(),
             ..device
         };
-        let (spare, device) = (here(spare), here(device));
+        let spare = here(spare);
+        let device = here(device);
         self.progress.revealed =
             Some(Revealed { spare: spare.clone(), device: device.clone(), dissenters });
         self.save()?;
@@ -170,9 +202,11 @@ impl Recovery {
     }
 
     async fn search(&self) -> Result<(LocalDevice, BTreeSet<UserId>)> {
-        let (heard, mut refused, mut ciphered_data) = (&self.progress.heard, Vec::new(), None);
+        let heard = &self.progress.heard;
+        let mut refused = Vec::new();
+        let mut ciphered_data = None;
         for shares in search::candidates(heard, self.threshold) {
-            tokio::task::yield_now().await;
+            crate::platform::yield_now().await;
             let Ok(envelope) = shamir::combine(self.threshold, shares.iter().copied()) else {
                 continue;
             };

@@ -4,7 +4,7 @@ use kith_protocol::shamir::Share;
 use kith_protocol::{DateTime, UserId};
 
 use crate::handshake::Trusted;
-use crate::{Client, Error, Ledger, Result, Setup, User};
+use crate::{Client, Error, ErrorKind, Ledger, Result, Setup, User};
 
 /// An owner, whose code has matched, asks for this recipient's shares.
 pub struct RecoveryGreeting {
@@ -28,7 +28,8 @@ impl RecoveryGreeting {
 
     /// Sends the shares, and says how many they were.
     pub async fn hand_over(self) -> Result<usize> {
-        let (count, weighted_share) = (self.shares.len(), self.shares);
+        let count = self.shares.len();
+        let weighted_share = self.shares;
         if self.in_api4 {
             self.trusted.answer(&CommunicatedShares { weighted_share }).await?;
         } else {
@@ -57,9 +58,9 @@ impl Client {
             .iter()
             .filter(|(id, _)| ledger.user(**id).is_ok_and(|user| user.revoked_on.is_none()));
         if present.map(|(_, weight)| weight.get()).sum::<u8>() < setup.threshold.get() {
-            return Err(Error::invalid(format!(
-                "Too many recipients of {owner} have been revoked for the rest to reach the threshold. \
-                 An administrator can revoke that account and invite them anew."
+            return Err(ErrorKind::TooFewRecipients.because(format!(
+                "Too many recipients of {owner} have been revoked for the rest to reach the \
+                 threshold."
             )));
         }
         Ok((owner.clone(), self.open_shares(&ledger, setup)?))
@@ -75,6 +76,8 @@ impl Client {
                 .then_some(shares)
         };
         let owner = ledger.user(setup.owner)?;
-        open().ok_or_else(|| Error::invalid(format!("Your shares of {owner} are damaged. Another recipient must stand in, and the setup be made anew.")))
+        open().ok_or_else(|| {
+            ErrorKind::DamagedShares.because(format!("Your shares of {owner} are damaged."))
+        })
     }
 }

@@ -1,7 +1,6 @@
 //! A claim in progress, on disk under the password of the device to come.
 
 use std::collections::BTreeSet;
-use std::path::PathBuf;
 
 use kith_protocol::address::{Action, Link};
 use kith_protocol::crypto::{Digest, PasswordAlgorithm};
@@ -9,7 +8,8 @@ use kith_protocol::data::LocalDevice;
 use kith_protocol::{Bytes, DateTime, Token, UserId, Wire, wire_struct};
 
 use super::search::Heard;
-use crate::{Error, Home, NewDevice, Options, Protection, Result, home};
+use crate::{Error, ErrorKind, Home, NewDevice, Options, Protection, Result};
+use kith_protocol::commands::Ending;
 
 wire_struct! {
     /// What the reveal has given.
@@ -55,17 +55,13 @@ impl Journal {
             algorithm: self.protection.algorithm.clone(),
             ciphertext: Bytes(self.protection.key.encrypt(&progress.encode_secret())),
         };
-        let name = format!("{}-{}.claim", self.owner, self.setup.micros());
-        home::write(&self.home.path().join("claims").join(name), &file.encode())
+        let name = format!("claims/{}-{}.claim", self.owner, self.setup.micros());
+        self.home.write(&name, &file.encode())
     }
 
     /// Erases this claim, and any earlier one of the same account.
     pub(crate) fn erase(&self) -> Result<()> {
-        self.home
-            .saved_claims()?
-            .into_iter()
-            .filter(|saved| saved.file.owner == self.owner)
-            .try_for_each(SavedClaim::erase)
+        self.home.erase_claims_of(self.owner)
     }
 }
 
@@ -73,25 +69,37 @@ impl Journal {
 #[derive(Debug)]
 pub struct SavedClaim {
     home: Home,
-    path: PathBuf,
+    name: String,
     file: ClaimFile,
 }
 
 impl Home {
     /// The unfinished claims. A file that cannot be read is an error, so that it is not overwritten.
     pub fn saved_claims(&self) -> Result<Vec<SavedClaim>> {
-        let read = |path: PathBuf| {
-            let unreadable = |_| {
-                Error::invalid(format!(
-                    "{} is damaged, or from a newer Kith. Move it away to start over.",
-                    path.display()
-                ))
+        let read = |name: String| {
+            let Ok(file) = ClaimFile::decode(&self.read(&name)?.unwrap_or_default()) else {
+                let path = self.path_of(&name);
+                let what = format!("{} is damaged, or from a newer Kith.", path.display());
+                return Err(ErrorKind::DamagedClaim.because(what));
             };
-            let file =
-                ClaimFile::decode(&home::read(&path)?.unwrap_or_default()).map_err(unreadable)?;
-            Ok(SavedClaim { home: self.clone(), path, file })
+            Ok(SavedClaim { home: self.clone(), name, file })
         };
-        self.files("claims", "claim")?.into_iter().map(read).collect()
+        self.files("claims", ".claim")?.into_iter().map(read).collect()
+    }
+
+    /// For a link whose invitation has ended: the claim that was cut short after its reveal, which
+    /// can [finish](SavedClaim::finish) without it. Shares that the ending has voided are erased.
+    pub fn claim_to_finish(&self, link: &Link, ending: Ending) -> Result<Option<SavedClaim>> {
+        match self.saved_claims()?.into_iter().find(|saved| saved.is_from(link)) {
+            Some(void) if ending == Ending::SetupChanged => void.erase().map(|()| None),
+            saved => Ok(saved.filter(SavedClaim::is_revealed)),
+        }
+    }
+
+    /// Erases every claim of an account, so that one can start over with a new password.
+    pub fn erase_claims_of(&self, owner: UserId) -> Result<()> {
+        let claims = self.saved_claims()?.into_iter();
+        claims.filter(|saved| saved.file.owner == owner).try_for_each(SavedClaim::erase)
     }
 }
 
@@ -130,7 +138,7 @@ impl SavedClaim {
 
     /// Erases it, shares and all.
     pub fn erase(self) -> Result<()> {
-        home::remove(&self.path)
+        self.home.delete(&self.name)
     }
 
     pub(super) fn open(&self, password: &str) -> Result<(Journal, Progress)> {

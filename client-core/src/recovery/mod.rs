@@ -1,5 +1,7 @@
 //! Protecting an account with shares, and getting it back: a file for each operation.
 
+mod aftermath;
+mod attention;
 mod claim;
 mod delete;
 mod greet;
@@ -9,7 +11,9 @@ mod search;
 mod setup;
 mod standing;
 
-pub use claim::{Contribution, Recovery};
+pub use aftermath::{Aftermath, Renewal};
+pub use attention::Attention;
+pub use claim::{Contribution, EarlierClaim, Recovery};
 pub use greet::RecoveryGreeting;
 pub(crate) use journal::Journal;
 pub use journal::SavedClaim;

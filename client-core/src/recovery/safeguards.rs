@@ -7,7 +7,7 @@ use kith_protocol::data::ShareReceipt;
 use kith_protocol::{DeviceId, UserId};
 
 use crate::refusals::{accepted, refusal};
-use crate::{Client, Error, Result, Setup};
+use crate::{Client, Device, ErrorKind, Result, Setup, Standing};
 
 impl Client {
     /// Stops the pending recovery of an account, and says whether there was one. Its owner may,
@@ -19,7 +19,7 @@ impl Client {
         }
     }
 
-    /// Sets how long a recovery of this account waits. A shorter time may be [`Error::Pending`].
+    /// Sets how long a recovery of this account waits. A shorter time may be [`Error::Pending`](crate::Error::Pending).
     pub async fn set_waiting_period(&self, period: Duration) -> Result<()> {
         accepted(&self.connection.call(&WaitingPeriodSet { seconds: period.as_secs() }).await?)
     }
@@ -28,6 +28,16 @@ impl Client {
     pub async fn decide(&self, request: &Request, approve: bool) -> Result<()> {
         let Request { owner, kind, asked_on, .. } = *request;
         accepted(&self.connection.call(&RequestDecide { owner, kind, asked_on, approve }).await?)
+    }
+
+    /// This user's other devices, but for those that belong to a setup. One that an administrator
+    /// has locked is among them, since that lock could be undone.
+    pub async fn lockable_devices(&self, standing: &Standing) -> Result<Vec<Device>> {
+        let own = self.device();
+        let ledger = self.sync().await?;
+        let is_lockable =
+            |one: &&Device| one.id != own.device_id && !standing.bound_devices.contains(&one.id);
+        Ok(ledger.devices_of(own.user_id).into_iter().filter(is_lockable).cloned().collect())
     }
 
     /// Shuts other devices of this user out of the server, for good. They keep the keys they have.
@@ -48,21 +58,18 @@ impl Client {
     /// The shares go nowhere. Whether they fit the others' shows only in a recovery.
     pub async fn confirm_shares(&self, setup: &Setup) -> Result<()> {
         let shares = self.open_shares(&*self.sync().await?, setup)?;
-        let (mut indexes, length) = (
-            shares.iter().map(|share| share.index()).collect::<Vec<_>>(),
-            shares[0].expose().len(),
-        );
+        let mut indexes = shares.iter().map(|share| share.index()).collect::<Vec<_>>();
+        let length = shares[0].expose().len();
         indexes.sort();
         indexes.dedup();
         if indexes.len() < shares.len()
             || indexes[0] == 0
             || shares.iter().any(|share| share.expose().len() != length)
         {
-            return Err(Error::invalid(
-                "These shares could never be combined. Their owner must make a new setup.",
-            ));
+            return Err(ErrorKind::DamagedShares.because("These shares could never be combined."));
         }
-        let (author, timestamp) = (self.device().device_id, self.connection.options.now());
+        let author = self.device().device_id;
+        let timestamp = self.connection.options.now();
         let receipt = self.sign(&ShareReceipt {
             author,
             timestamp,

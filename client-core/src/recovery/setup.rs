@@ -30,7 +30,8 @@ impl Client {
         weights: &[(UserId, Count)],
         threshold: Count,
     ) -> Result<SetupPlan> {
-        let (policy, ledger) = (self.policy().await?.policy, self.sync().await?);
+        let policy = self.policy().await?.policy;
+        let ledger = self.sync().await?;
         let mut recipients: Vec<(User, Count)> = Vec::new();
         for &(id, weight) in weights {
             let user = ledger.user(id)?;
@@ -101,7 +102,8 @@ impl SetupPlan {
     /// Makes the setup in place of the current one, if there is one, so that the account is never
     /// without. A stock server cannot do that, and gives [`Error::Unsupported`].
     pub async fn replace(self) -> Result<()> {
-        let (client, ledger) = (&self.client, self.client.sync().await?);
+        let client = &self.client;
+        let ledger = self.client.sync().await?;
         let Some(old) = ledger.setup_of(client.device().user_id) else {
             return self.create().await;
         };
@@ -136,7 +138,8 @@ impl SetupPlan {
     /// Each try deals a new secret, so the shares of a refused one are worth nothing.
     fn request(&self, spare: &LocalDevice, timestamp: DateTime) -> Result<RecoverySetup> {
         let device = self.client.device();
-        let (author, user_id) = (device.device_id, device.user_id);
+        let author = device.device_id;
+        let user_id = device.user_id;
         let secret =
             RecoverySecret { data_key: SecretKey::generate(), reveal_token: Token::generate() };
         let brief = BriefCertificate {
@@ -183,7 +186,8 @@ pub fn quorums(
         weights.iter().map(|(&id, weight)| (id, usize::from(weight.get()))).collect();
     heaviest.sort_by_key(|&(_, weight)| std::cmp::Reverse(weight));
     // Each group so far, with the weight that it lacks and the first person who could join it.
-    let (mut found, mut open) = (Vec::new(), vec![(Vec::new(), usize::from(threshold.get()), 0)]);
+    let mut found = Vec::new();
+    let mut open = vec![(Vec::new(), usize::from(threshold.get()), 0)];
     while let Some((group, lacking, next)) = open.pop().filter(|_| found.len() < limit) {
         if lacking == 0 {
             found.push(group);

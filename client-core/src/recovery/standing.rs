@@ -7,7 +7,7 @@ use kith_protocol::commands::{
     Overview, RecoveryOverview, RecoveryOverviewReply, RecoveryUnderWay, Request,
 };
 use kith_protocol::data::{Breach, Health, Holding, ShareReceipt};
-use kith_protocol::{DateTime, DeviceId, Signed, UserId};
+use kith_protocol::{Count, DateTime, DeviceId, Signed, UserId, shamir};
 
 use crate::refusals::refusal;
 use crate::{Client, Error, Ledger, PolicyInForce, Result, Setup};
@@ -29,6 +29,32 @@ pub struct SetupStanding {
 }
 
 impl SetupStanding {
+    /// Who has left and which rule is broken, in sentences. It is empty for a healthy setup.
+    pub fn reason(&self, ledger: &Ledger) -> Result<String> {
+        let mut sentences = Vec::new();
+        for &id in &self.absent {
+            let user = ledger.user(id)?;
+            let state = if user.revoked_on.is_some() { "revoked" } else { "frozen" };
+            sentences.push(format!("{} is {state}.", user.address()));
+        }
+        sentences.sort();
+        sentences.extend(self.breach.iter().map(|breach| breach.reason.clone()));
+        Ok(sentences.join(" "))
+    }
+
+    /// The recipients who remain, with their weights, if they still reach the threshold.
+    pub fn remaining(&self) -> Option<Vec<(UserId, Count)>> {
+        let mut weights = self.setup.weights.clone();
+        weights.retain(|id, _| !self.absent.contains(id));
+        shamir::total(self.setup.threshold, &weights).ok()?;
+        Some(weights.into_iter().collect())
+    }
+
+    /// Whether those who have confirmed their shares reach the threshold.
+    pub fn is_confirmed(&self) -> bool {
+        self.confirmed_shares() >= self.setup.threshold.get().into()
+    }
+
     /// The shares of those who are present and have confirmed.
     pub fn confirmed_shares(&self) -> usize {
         let counts = |id: &UserId| self.confirmed.contains_key(id) && !self.absent.contains(id);
@@ -67,6 +93,13 @@ pub struct Standing {
     pub bound_devices: BTreeSet<DeviceId>,
 }
 
+impl Standing {
+    /// The pending recovery of an account, if there is one.
+    pub fn recovery_of(&self, owner: UserId) -> Option<&RecoveryUnderWay> {
+        self.recoveries.iter().find(|recovery| recovery.owner == owner)
+    }
+}
+
 impl Client {
     /// Catches up with the server, and says where things stand.
     pub async fn standing(&self) -> Result<Standing> {
@@ -75,7 +108,8 @@ impl Client {
             Err(Error::Unsupported) => None,
             other => return Err(refusal(&other?)),
         };
-        let (policy, ledger) = (self.policy().await?, self.sync().await?);
+        let policy = self.policy().await?;
+        let ledger = self.sync().await?;
         let judge = |setup: &Setup| judge(setup, &policy, &ledger, overview.as_ref());
         let own = ledger.setup_of(self.device().user_id).map(judge).transpose()?;
         let held = ledger.held_setups().into_iter().map(judge).collect::<Result<_>>()?;
@@ -102,8 +136,8 @@ fn judge(
 ) -> Result<SetupStanding> {
     let mut holdings = Vec::new();
     for (&id, &weight) in &setup.weights {
-        let (user, frozen) =
-            (ledger.user(id)?, overview.is_some_and(|overview| overview.frozen.contains(&id)));
+        let user = ledger.user(id)?;
+        let frozen = overview.is_some_and(|overview| overview.frozen.contains(&id));
         holdings.push(Holding {
             user: id,
             weight,
@@ -128,11 +162,9 @@ fn confirmation(
     setup: &Setup,
     ledger: &Ledger,
 ) -> Option<(UserId, DateTime)> {
-    let receipt = signed
-        .unverified()
-        .ok()
-        .filter(|receipt| (receipt.owner, receipt.setup) == (setup.owner, setup.created_on))?;
-    let device = ledger.device(receipt.author)?;
-    (signed.is_signed_by(&device.verify_key) && setup.weights.contains_key(&device.user))
+    let device = ledger.device(signed.decode().ok()?.author()?)?;
+    let receipt = signed.verify(&device.verify_key, Some(device.id)).ok()?;
+    let is_for_setup = receipt.owner == setup.owner && receipt.setup == setup.created_on;
+    (is_for_setup && setup.weights.contains_key(&device.user))
         .then_some((device.user, receipt.timestamp))
 }

@@ -48,7 +48,8 @@ pub fn issue(
 ) -> Result<[(&'static str, Zeroizing<String>); 3], Error> {
     let issuer =
         Issuer::new(authority_params(now), KeyPair::from_pem(authority_key).map_err(failed)?);
-    let (key, mut params) = (KeyPair::generate().map_err(failed)?, params(path, now, 5));
+    let key = KeyPair::generate().map_err(failed)?;
+    let mut params = params(path, now, 5);
     params.subject_alt_names =
         vec![SanType::URI(format!("spiffe://kith.local/kith/{path}").try_into().map_err(failed)?)];
     params.is_ca = IsCa::ExplicitNoCa;

@@ -99,7 +99,8 @@ impl Link {
     }
 
     async fn dial(&self) -> Result<Connection, Failure> {
-        let (svid, host) = (self.identity.current(), self.address.host().trim_matches(['[', ']']));
+        let svid = self.identity.current();
+        let host = self.address.host().trim_matches(['[', ']']);
         let socket = TcpStream::connect((host, self.address.port())).await?;
         socket.set_nodelay(true)?;
         let stream = TlsConnector::from(Arc::new(svid.client_config()?))

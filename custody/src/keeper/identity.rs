@@ -137,7 +137,8 @@ fn load([chain, key, bundle]: &[PathBuf; 3], role: Role) -> Result<Svid, Error> 
             .filter(|all| !all.is_empty())
             .ok_or_else(|| bad(path, &"it holds no PEM certificate"))
     };
-    let (own, mut roots) = (certificates(chain)?, RootCertStore::empty());
+    let own = certificates(chain)?;
+    let mut roots = RootCertStore::empty();
     certificates(bundle)?
         .into_iter()
         .try_for_each(|root| roots.add(root))

@@ -147,16 +147,15 @@ impl Channel {
     ) -> Result<(GenerationId, T), Error> {
         let unreadable = |_| Error::new("a message cannot be read");
         let envelope = Envelope::decode(bytes).map_err(unreadable)?;
-        let (text, provider) = (self.signed_text(&envelope.message), provider());
+        let text = self.signed_text(&envelope.message);
+        let provider = provider();
         let named = provider
             .signature_verification_algorithms
             .mapping
             .iter()
             .find(|(scheme, _)| u64::from(u16::from(*scheme)) == envelope.scheme);
-        let (algorithm, certificate) = (
-            named.and_then(|(_, algorithms)| algorithms.first()),
-            webpki::EndEntityCert::try_from(&self.certificate).ok(),
-        );
+        let algorithm = named.and_then(|(_, algorithms)| algorithms.first());
+        let certificate = webpki::EndEntityCert::try_from(&self.certificate).ok();
         let verdict = algorithm.zip(certificate).map(|(algorithm, certificate)| {
             certificate.verify_signature(*algorithm, &text, &envelope.signature)
         });

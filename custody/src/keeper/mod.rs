@@ -3,17 +3,17 @@
 mod authority;
 mod client;
 mod identity;
+mod memory;
 mod message;
 mod service;
-mod shelf;
 mod tls;
 
 pub use authority::{issue, new_authority};
 pub use client::{Answer, Link};
 pub use identity::Identity;
+pub use memory::ShardMemory;
 pub use message::{Channel, Reply, Request};
 pub use service::serve;
-pub use shelf::Shelf;
 
 /// Where the time comes from.
 pub type Clock = std::sync::Arc<dyn Fn() -> kith_protocol::DateTime + Send + Sync>;

@@ -20,7 +20,7 @@ use tokio::time::timeout;
 use tokio_rustls::TlsAcceptor;
 
 use super::message::MAX_MESSAGE;
-use super::{Channel, Clock, Identity, Reply, Request, Shelf};
+use super::{Channel, Clock, Identity, Reply, Request, ShardMemory};
 use crate::{Error, GenerationId, Shard};
 
 const MAX_CONNECTIONS: usize = 512;
@@ -32,13 +32,13 @@ struct Keeper {
     identity: Identity,
     clock: Clock,
     instance: Token,
-    shelf: Mutex<Shelf>,
+    memory: Mutex<ShardMemory>,
 }
 
-/// Serves for ever, starting with whatever is on `shelf`.
-pub async fn serve(listener: TcpListener, identity: Identity, shelf: Shelf, clock: Clock) {
+/// Serves for ever, starting with whatever is on `memory`.
+pub async fn serve(listener: TcpListener, identity: Identity, memory: ShardMemory, clock: Clock) {
     let keeper =
-        Arc::new(Keeper { identity, clock, instance: Token::generate(), shelf: shelf.into() });
+        Arc::new(Keeper { identity, clock, instance: Token::generate(), memory: memory.into() });
     let places = Arc::new(Semaphore::new(MAX_CONNECTIONS));
     loop {
         let Ok((socket, from)) = listener.accept().await else {
@@ -102,23 +102,23 @@ impl Keeper {
     }
 
     fn carry_out(&self, generation: GenerationId, request: Request, server: &str) -> Reply {
-        let mut shelf = self.shelf.lock();
+        let mut memory = self.memory.lock();
         let (done, shard) = match &request {
             Request::Heartbeat => (true, None),
             Request::Store { shard } => {
-                (Shard::from_bytes(shard.expose()).is_some_and(|shard| shelf.store(&shard)), None)
+                (Shard::from_bytes(shard.expose()).is_some_and(|shard| memory.store(&shard)), None)
             }
-            Request::Fetch => shelf
+            Request::Fetch => memory
                 .fetch(generation)
                 .map_or((false, None), |shard| (true, Some(SecretValue::new(&*shard.to_bytes())))),
             Request::Destroy => {
-                shelf.destroy(generation);
+                memory.destroy(generation);
                 (true, None)
             }
         };
         if request != Request::Heartbeat {
             tracing::info!(request = request.tag(), %generation, server, done);
         }
-        Reply { instance: self.instance.clone(), holds: shelf.holds(), done, shard }
+        Reply { instance: self.instance.clone(), holds: memory.holds(), done, shard }
     }
 }

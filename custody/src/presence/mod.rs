@@ -182,10 +182,8 @@ impl Presence {
             return Vec::new();
         };
         let current = &self.keepers.generation.dealing;
-        let (has_current, stale) = (
-            holds.contains(current),
-            holds.iter().map(|held| held.id).filter(|id| self.retired.contains(id)),
-        );
+        let has_current = holds.contains(current);
+        let stale = holds.iter().map(|held| held.id).filter(|id| self.retired.contains(id));
         let mut orders: Vec<_> = stale.map(|stale| Order::Destroy(member.clone(), stale)).collect();
         watch.hear(holds, now);
         match self.phase {
@@ -246,8 +244,9 @@ impl Presence {
                 .and_then(|watch| watch.newly_unreachable(now, &self.intervals));
             orders.extend(silence.map(|silence| Order::Unreachable(member.clone(), silence)));
         }
-        let (has_quorum, present, missing) =
-            (self.has_quorum(now), self.present(now), self.missing(now));
+        let has_quorum = self.has_quorum(now);
+        let present = self.present(now);
+        let missing = self.missing(now);
         match &mut self.phase {
             Phase::Sealed(_) if self.held => {}
             Phase::Sealed(round) => {

@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use kith_custody::keeper::{Channel, Identity, Request, Shelf, issue, new_authority};
+use kith_custody::keeper::{Channel, Identity, Request, ShardMemory, issue, new_authority};
 use kith_custody::{GenerationId, MasterKey, Scheme};
 use kith_protocol::DateTime;
 
@@ -10,7 +10,8 @@ const NOW: DateTime = DateTime::from_micros(1_800_000_000_000_000);
 
 /// Once loaded, it outlives its files.
 fn identity(path: &str) -> Identity {
-    let (folder, (bundle, authority)) = (tempfile::tempdir().unwrap(), new_authority(NOW).unwrap());
+    let folder = tempfile::tempdir().unwrap();
+    let (bundle, authority) = new_authority(NOW).unwrap();
     for (name, content) in issue(path, (&bundle, &authority), NOW).unwrap() {
         std::fs::write(folder.path().join(name), content.as_bytes()).unwrap();
     }
@@ -21,7 +22,8 @@ fn identity(path: &str) -> Identity {
 
 #[test]
 fn a_message_is_good_once_on_one_connection_and_for_30_seconds() {
-    let (server, keeper) = (identity("server"), identity("keeper/1"));
+    let server = identity("server");
+    let keeper = identity("keeper/1");
     let connect = |binding| {
         (
             Channel::between(&server, &keeper, binding).unwrap(),
@@ -33,7 +35,8 @@ fn a_message_is_good_once_on_one_connection_and_for_30_seconds() {
         to.open::<Request>(bytes, now).map_or_else(|error| error.0, |_| "good".into())
     };
     let (mut from, mut to) = connect([1; 32]);
-    let (first, second) = (send(&mut from), send(&mut from));
+    let first = send(&mut from);
+    let second = send(&mut from);
     for late in [NOW + Duration::from_secs(31), NOW - Duration::from_secs(31)] {
         assert!(verdict(&mut to, &second, late).contains("30 s"));
     }
@@ -49,12 +52,13 @@ fn a_message_is_good_once_on_one_connection_and_for_30_seconds() {
 
 #[test]
 fn a_keeper_never_overwrites_a_shard() {
-    let (dealing, mut shelf) = (dealing(1, Scheme::Gf256, 2, 3), Shelf::default());
+    let dealing = dealing(1, Scheme::Gf256, 2, 3);
+    let mut memory = ShardMemory::default();
     let shard = dealing.shard(&key(), count(1));
-    assert!(shelf.store(&shard) && shelf.store(&shard));
+    assert!(memory.store(&shard) && memory.store(&shard));
     assert!(
-        !shelf.store(&dealing.shard(&MasterKey::generate(), count(1)))
-            && !shelf.store(&dealing.shard(&key(), count(2)))
+        !memory.store(&dealing.shard(&MasterKey::generate(), count(1)))
+            && !memory.store(&dealing.shard(&key(), count(2)))
     );
-    assert_eq!(shelf.fetch(dealing.id).unwrap().digest(), shard.digest());
+    assert_eq!(memory.fetch(dealing.id).unwrap().digest(), shard.digest());
 }

@@ -83,7 +83,7 @@ impl World {
             dealt: 0,
         };
         let (keepers, shards) = world.deal(0b11111);
-        shards.into_iter().zip(&mut world.shelves).for_each(|(shard, shelf)| shelf.push(shard));
+        shards.into_iter().zip(&mut world.shelves).for_each(|(shard, memory)| memory.push(shard));
         world.registry.keepers = Some(keepers);
         world.nodes = vec![world.node(), world.node()];
         world
@@ -127,7 +127,7 @@ impl World {
         let holders = self
             .shelves
             .iter()
-            .filter(|shelf| shelf.iter().any(|shard| shard.dealing == generation.dealing));
+            .filter(|memory| memory.iter().any(|shard| shard.dealing == generation.dealing));
         holders.count() >= generation.dealing.threshold.get().into()
     }
 
@@ -135,8 +135,8 @@ impl World {
         if bits.count_ones() < 2 || !self.nodes[node].is_open {
             return;
         }
-        let ((keepers, shards), from) =
-            (self.deal(bits), self.nodes[node].presence.keepers().generation.id());
+        let (keepers, shards) = self.deal(bits);
+        let from = self.nodes[node].presence.keepers().generation.id();
         if self
             .registry
             .stage(
@@ -190,8 +190,9 @@ impl World {
     }
 
     fn deliver(&mut self, node: usize, keeper: usize, message: Message) {
-        let (shelf, at, id) =
-            (&mut self.shelves[keeper], &mut self.nodes[node], keeper.to_string());
+        let memory = &mut self.shelves[keeper];
+        let at = &mut self.nodes[node];
+        let id = keeper.to_string();
         match message {
             Message::Holds(holds) => {
                 if holds.is_empty() {
@@ -212,13 +213,13 @@ impl World {
                 return self.obey(node, orders);
             }
             Message::Fetch(wanted) => {
-                let found = shelf.iter().find(|shard| shard.dealing.id == wanted);
+                let found = memory.iter().find(|shard| shard.dealing.id == wanted);
                 self.network.extend(
                     found.map(|shard| (node, keeper, Message::Fetched(wanted, shard.clone()))),
                 );
             }
-            Message::Store(shard) if shelf.iter().all(|held| held.dealing != shard.dealing) => {
-                shelf.push(shard)
+            Message::Store(shard) if memory.iter().all(|held| held.dealing != shard.dealing) => {
+                memory.push(shard)
             }
             Message::Destroy(generation) => {
                 assert_ne!(
@@ -226,14 +227,14 @@ impl World {
                     Some(generation),
                     "the generation in use is destroyed"
                 );
-                shelf.retain(|shard| shard.dealing.id != generation);
+                memory.retain(|shard| shard.dealing.id != generation);
             }
             Message::Heartbeat | Message::Store(_) => {}
         }
         self.network.push((
             node,
             keeper,
-            Message::Holds(shelf.iter().map(|shard| shard.dealing.clone()).collect()),
+            Message::Holds(memory.iter().map(|shard| shard.dealing.clone()).collect()),
         ));
     }
 

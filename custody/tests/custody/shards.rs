@@ -13,8 +13,8 @@ const GOLDEN: &str = include_str!("../fixtures/shards-1.txt");
 #[test]
 fn shards_are_a_fixed_function_of_key_and_generation() {
     for (scheme, lines) in Scheme::ALL.iter().zip(&GOLDEN.lines().chunks(3)) {
-        let (dealing, lines) =
-            (dealing(u128::from_be_bytes([0xA5; 16]), *scheme, 3, 5), lines.collect_vec());
+        let dealing = dealing(u128::from_be_bytes([0xA5; 16]), *scheme, 3, 5);
+        let lines = lines.collect_vec();
         assert_eq!(
             [1, 2, 5].map(|index| dealing.shard(&key(), count(index)).to_text().to_string()),
             lines[..]
@@ -54,7 +54,8 @@ fn the_bounds_are_2_and_255() {
 
 #[test]
 fn one_shard_takes_every_value_equally_often() {
-    let (key, mut seen) = (key(), [0f64; 32]);
+    let key = key();
+    let mut seen = [0f64; 32];
     for id in 0..400 {
         // These groups spell the value alone.
         let text = dealing(id, Scheme::Gf256, 2, 2).shard(&key, count(1)).to_text();
@@ -100,8 +101,9 @@ fn a_registry_is_believed_only_under_its_key() {
 
 #[test]
 fn idle_progress_is_wiped() {
-    let (dealing, mut tally, minute) =
-        (dealing(1, Scheme::Gf256, 3, 5), Tally::default(), Duration::from_secs(60));
+    let dealing = dealing(1, Scheme::Gf256, 3, 5);
+    let mut tally = Tally::default();
+    let minute = Duration::from_secs(60);
     tally.add(dealing.shard(&key(), count(1)), minute).unwrap();
     assert_eq!(
         tally.add(dealing.shard(&key(), count(1)), 2 * minute).err(),

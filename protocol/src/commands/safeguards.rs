@@ -52,11 +52,13 @@ impl Ending {
         match self {
             Self::Closed => "This invitation is finished or was cancelled. Ask for a new link.",
             Self::Vetoed => {
-                "This recovery was vetoed, from one of the owner's devices or by an administrator. If the device is stolen, ask an administrator to lock it, then ask for a new link."
+                "This recovery was vetoed, from one of the owner's devices or by an administrator. \
+                 If the device is stolen, ask an administrator to lock it, then ask for a new link."
             }
             Self::Expired => "This invitation has expired. Ask for a new link.",
             Self::SetupChanged => {
-                "The recovery setup was replaced or deleted, so its shares are void. Ask a recipient of the new one for a link."
+                "The recovery setup was replaced or deleted, so its shares are void. Ask a \
+                 recipient of the new one for a link."
             }
         }
     }

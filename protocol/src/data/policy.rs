@@ -128,6 +128,22 @@ impl Policy {
         Duration::from_secs(self.waiting_period_seconds)
     }
 
+    /// The template of this name, in any letter case.
+    pub fn template(&self, name: &str) -> Option<&Template> {
+        self.templates.iter().find(|template| template.is_named(name))
+    }
+
+    /// Removes the template of this name, and says whether there was one.
+    pub fn remove_template(&mut self, name: &str) -> bool {
+        self.templates.extract_if(.., |template| template.is_named(name)).count() > 0
+    }
+
+    /// Adds a template, in place of any of the same name.
+    pub fn put_template(&mut self, template: Template) {
+        self.remove_template(&template.name);
+        self.templates.push(template);
+    }
+
     /// Refuses a policy that no setup could follow, or that is out of bounds.
     pub fn validate(&self) -> Result<(), Error> {
         let least = self.min_shares.max(self.min_threshold).max(self.min_quorum_people);
@@ -162,10 +178,8 @@ impl Policy {
     pub fn breach(&self, threshold: Count, recipients: &[Holding]) -> Option<Breach> {
         let weights: BTreeMap<_, _> = recipients.iter().map(|one| (one.user, one.weight)).collect();
         let total = sum(weights.values());
-        let (most, each) = (
-            self.max_shares.unwrap_or(Count::MAX),
-            self.max_shares_per_recipient.unwrap_or(Count::MAX),
-        );
+        let most = self.max_shares.unwrap_or(Count::MAX);
+        let each = self.max_shares_per_recipient.unwrap_or(Count::MAX);
         let (rule, demand) = if total < self.min_shares.get().into() {
             (Rule::MinShares, format!("asks for at least {} shares in all", self.min_shares))
         } else if total > most.get().into() {
@@ -230,6 +244,10 @@ fn smallest_quorum(threshold: Count, weights: &BTreeMap<UserId, Count>) -> usize
 }
 
 impl Template {
+    fn is_named(&self, name: &str) -> bool {
+        self.name.to_lowercase() == name.trim().to_lowercase()
+    }
+
     /// Whether these weights have the same recipients, and let exactly the same groups recover.
     pub fn matches(&self, threshold: Count, weights: &BTreeMap<UserId, Count>) -> bool {
         if !self.weights.keys().eq(weights.keys()) {
@@ -238,14 +256,15 @@ impl Template {
         // For each weight that a group can have here, the least and the most that it can have there.
         let mut ranges = BTreeMap::from([(0usize, (0usize, 0usize))]);
         for (here, there) in self.weights.values().zip(weights.values()) {
-            let (here, there) = (usize::from(here.get()), usize::from(there.get()));
+            let here = usize::from(here.get());
+            let there = usize::from(there.get());
             for (weight, (least, most)) in ranges.clone() {
                 let range = ranges.entry(weight + here).or_insert((least + there, most + there));
                 *range = (range.0.min(least + there), range.1.max(most + there));
             }
         }
-        let (needed_here, needed_there) =
-            (usize::from(self.threshold.get()), usize::from(threshold.get()));
+        let needed_here = usize::from(self.threshold.get());
+        let needed_there = usize::from(threshold.get());
         ranges.iter().all(|(&weight, &(least, most))| {
             if weight >= needed_here { least >= needed_there } else { most < needed_there }
         })

@@ -129,3 +129,11 @@ impl<K: Wire + Ord, V: Wire> Wire for BTreeMap<K, V> {
         Ok(map)
     }
 }
+
+/// The start of a list of so many items, which the writer appends by itself.
+#[derive(Debug, Clone, PartialEq)]
+pub struct ListHeader(pub usize);
+
+scalar!(ListHeader, "List", |this, out| out.array_len(this.0), |input| {
+    input.array_len().map(ListHeader)
+});

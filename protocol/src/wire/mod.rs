@@ -1,8 +1,7 @@
 //! The msgpack codec, on top of `rmp`.
 //!
-//! It takes only the forms that stock encoders emit. serde would also take a struct as an array,
-//! an enum as a number or a str as a bin; a server that stored such a certificate could stop every
-//! stock client of the organization. It also never reserves memory for a declared length.
+//! It takes only the forms that stock encoders emit, and never reserves memory for a length that a
+//! message only declares. `docs/architecture.md` says why it is not built on serde.
 
 mod containers;
 mod macros;
@@ -11,7 +10,7 @@ mod shape;
 mod writer;
 
 pub(crate) use containers::scalar;
-pub use containers::{Bytes, EmptyMap};
+pub use containers::{Bytes, EmptyMap, ListHeader};
 pub use reader::{Fields, Reader};
 pub use shape::{Body, Definition, Field, Shape, Variant};
 pub use writer::{MapWriter, Writer};

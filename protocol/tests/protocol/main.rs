@@ -2,6 +2,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod hostile;
+mod plain_serde;
 mod schema;
 mod shares;
 mod text;

@@ -216,10 +216,10 @@ fn setup() {
 #[test]
 fn history() {
     for entry in list(&VECTORS["history"]["common_certificates"]) {
-        Signed::<CommonCertificate>::from(bytes(entry)).unverified().unwrap();
+        Signed::<CommonCertificate>::from(bytes(entry)).decode().unwrap().assume_verified();
     }
     for entry in list(&VECTORS["history"]["shamir_recovery_certificates"]) {
-        Signed::<RecoveryCertificate>::from(bytes(entry)).unverified().unwrap();
+        Signed::<RecoveryCertificate>::from(bytes(entry)).decode().unwrap().assume_verified();
     }
 }
 

@@ -1,15 +1,48 @@
 //! Listing and verifying the chains. Neither needs the master key.
 
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use kith_protocol::DateTime;
+use kith_protocol::crypto::Digest;
 
-use super::{Chain, Entry, Head, SavedHead};
-use crate::error::{Fault, Result};
-use crate::store::Store;
-use crate::{Config, Error};
+use super::chain::{SavedHead, hash_after};
+use crate::activity::Directory;
+use crate::config::Config;
+use crate::error::{Error, Fault, Result};
+use crate::store::{AuditRow, Chain, Db, Head, Store};
 
 const PAGE: u64 = 2000;
+
+/// One thing that happened.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Entry {
+    /// Its place in the chain, from 1.
+    pub number: u64,
+    /// When.
+    pub recorded_on: DateTime,
+    /// Who.
+    pub actor: String,
+    /// What, such as `setup.create`.
+    pub action: String,
+    /// A JSON object. It never holds a secret.
+    pub detail: String,
+    /// How many more times it happened within the hour. The hash does not cover this.
+    pub repeats: u64,
+    /// The hash of this entry and of all before it.
+    pub hash: Digest,
+    /// The same as a sentence, with today's names. It is not stored, and the hash does not cover it.
+    pub summary: String,
+}
+
+impl Entry {
+    async fn of(row: AuditRow, db: &mut Db, directory: &mut Directory) -> Result<Self> {
+        let summary = directory.sentence(db, &row).await?;
+        let AuditRow { number, recorded_on, actor, action, detail, repeats, hash } = row;
+        Ok(Self { number, recorded_on, actor, action, detail, repeats, hash, summary })
+    }
+}
 
 /// Which entries to list. The default is all of them.
 #[derive(Debug, Clone, Default)]
@@ -28,7 +61,7 @@ pub struct Filter {
 }
 
 impl Filter {
-    fn admits(&self, entry: &Entry) -> bool {
+    fn admits(&self, entry: &AuditRow) -> bool {
         self.actor
             .as_ref()
             .is_none_or(|part| entry.actor.to_lowercase().contains(&part.to_lowercase()))
@@ -68,24 +101,28 @@ impl Log {
         filter: &Filter,
         mut visit: impl FnMut(&str, Entry),
     ) -> Result<(), Error> {
+        for chain in &self.chains(filter).await? {
+            let mut directory = Directory::of(chain.id);
+            let mut db = self.0.read().await?;
+            let mut pages = Pages { chain, after: 0 };
+            while let Some(page) = pages.next(&mut db).await? {
+                for row in page.into_iter().filter(|row| filter.admits(row)) {
+                    visit(chain.name(), Entry::of(row, &mut db, &mut directory).await?);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    async fn chains(&self, filter: &Filter) -> Result<Vec<Chain>> {
         let mut chains = self.0.read().await?.chains().await?;
         if let Some(name) = &filter.chain {
             chains.retain(|chain| chain.name() == name);
             if chains.is_empty() {
-                return Err(
-                    Fault::unusable(format!("there is no organization called {name:?}")).into()
-                );
+                return Err(Fault::unusable(format!("there is no organization called {name:?}")));
             }
         }
-        for chain in &chains {
-            self.walk(chain, |entry| {
-                if filter.admits(&entry) {
-                    visit(chain.name(), entry);
-                }
-            })
-            .await?;
-        }
-        Ok(())
+        Ok(chains)
     }
 
     /// Recomputes every chain, and checks that each passes through its `earlier` heads.
@@ -118,27 +155,53 @@ impl Log {
         &self,
         filter: &Filter,
         limit: usize,
-    ) -> Result<(Vec<(String, Entry)>, usize), Error> {
-        let (mut kept, mut total) = (std::collections::BTreeMap::new(), 0);
-        self.list(filter, |chain, entry| {
-            total += 1;
-            kept.insert((entry.recorded_on, total), (chain.to_owned(), entry));
-            if kept.len() > limit {
-                kept.pop_first();
-            }
-        })
-        .await?;
-        Ok((kept.into_values().rev().collect(), total))
+    ) -> Result<(Vec<(String, Entry)>, usize)> {
+        let chains = self.chains(filter).await?;
+        let mut kept = BTreeMap::new();
+        let mut total = 0;
+        for chain in &chains {
+            let keep = |row: AuditRow| {
+                if filter.admits(&row) {
+                    total += 1;
+                    kept.insert((row.recorded_on, total), (chain, row));
+                }
+                if kept.len() > limit {
+                    kept.pop_first();
+                }
+            };
+            self.walk(chain, keep).await?;
+        }
+        let mut db = self.0.read().await?;
+        let mut directories = HashMap::new();
+        let mut newest = Vec::new();
+        for (chain, row) in kept.into_values().rev() {
+            let directory = directories.entry(chain.id).or_insert_with(|| Directory::of(chain.id));
+            newest.push((chain.name().to_owned(), Entry::of(row, &mut db, directory).await?));
+        }
+        Ok((newest, total))
     }
 
-    async fn walk(&self, chain: &Chain, mut visit: impl FnMut(Entry)) -> Result<()> {
-        let mut after = 0;
-        loop {
-            let page = self.0.read().await?.entries(chain.id, after, PAGE).await?;
-            let Some(last) = page.last() else { return Ok(()) };
-            after = last.number;
+    async fn walk(&self, chain: &Chain, mut visit: impl FnMut(AuditRow)) -> Result<()> {
+        let mut pages = Pages { chain, after: 0 };
+        while let Some(page) = pages.next(&mut self.0.read().await?).await? {
             page.into_iter().for_each(&mut visit);
         }
+        Ok(())
+    }
+}
+
+/// A chain's entries, oldest first, a few at a time.
+struct Pages<'a> {
+    chain: &'a Chain,
+    after: u64,
+}
+
+impl Pages<'_> {
+    async fn next(&mut self, db: &mut Db) -> Result<Option<Vec<AuditRow>>> {
+        let page = db.entries(self.chain.id, self.after, PAGE).await?;
+        let Some(last) = page.last() else { return Ok(None) };
+        self.after = last.number;
+        Ok(Some(page))
     }
 }
 
@@ -151,12 +214,12 @@ struct Check<'a> {
 }
 
 impl Check<'_> {
-    fn next(&mut self, entry: &Entry) {
+    fn next(&mut self, entry: &AuditRow) {
         let number = self.reached.length + 1;
         let contradicts = |head: &Head| head.length == number && head.hash != entry.hash;
         let fault = if entry.number != number {
             Some(format!("entry {number} is missing"))
-        } else if entry.hash != entry.hash_after(&self.reached.hash, self.chain.id)
+        } else if entry.hash != hash_after(&self.reached.hash, self.chain.id, entry)
             || contradicts(&self.chain.head)
         {
             Some(format!("entry {number} was edited or moved"))

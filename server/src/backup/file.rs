@@ -70,7 +70,8 @@ impl<R: BufRead> Reader<R> {
 
     /// `None` at the end, once the digest has matched.
     pub(super) fn next<T: Wire>(&mut self) -> io::Result<Option<T>> {
-        let (mut length, mut bytes) = ([0; 4], Vec::new());
+        let mut length = [0; 4];
+        let mut bytes = Vec::new();
         self.0.read_exact(&mut length).map_err(damaged)?;
         let size = u32::from_be_bytes(length) as usize;
         // After the digest there must be nothing, so a byte more is asked for.

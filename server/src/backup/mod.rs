@@ -8,15 +8,17 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter};
 use std::path::{Path, PathBuf};
 
+use crate::activity::Activity;
 use kith_custody::registry::Registry;
 use kith_protocol::DateTime;
-use serde_json::json;
 
-use crate::audit::{Actor, SavedHead};
+use crate::activity::Actor;
+use crate::audit::SavedHead;
 use crate::config::Config;
 use crate::data_dir::{self, DataDir};
 use crate::error::{Error, Fault, Result, ensure};
 use crate::store::{Piece, SCHEMA_VERSION, Store};
+use crate::transaction::write_server;
 use file::{Header, Reader, Writer};
 
 /// What a backup holds.
@@ -75,14 +77,15 @@ pub async fn create(config: &Config, path: &Path) -> Result<Summary, Error> {
 }
 
 async fn write(config: &Config, path: &Path) -> Result<Summary> {
-    let (failed, folder) = (Fault::file(path), data_dir::folder_of(path));
+    let failed = Fault::file(path);
     ensure(
         !path.exists(),
         Fault::unusable(format!("{} exists already; choose another name", path.display())),
     )?;
     let store = Store::inspect(config).await?;
     let mut db = store.snapshot().await?;
-    let (row, chains) = (db.custody().await?, db.chains().await?);
+    let row = db.custody().await?;
+    let chains = db.chains().await?;
     let operators = row.cell.as_ref().and_then(|cell| Registry::from_cell(cell, None)?.operators);
     let header = Header {
         schema_version: SCHEMA_VERSION as u64,
@@ -92,9 +95,9 @@ async fn write(config: &Config, path: &Path) -> Result<Summary> {
         in_shards: row.cell.is_some(),
         heads: chains.iter().map(|chain| chain.saved_head().to_string()).collect(),
     };
-    let draft = tempfile::NamedTempFile::new_in(folder).map_err(&failed)?;
-    let (mut writer, mut rows) =
-        (Writer::new(BufWriter::new(draft.as_file())).map_err(&failed)?, 0);
+    let draft = data_dir::Draft::of(path)?;
+    let mut writer = Writer::new(BufWriter::new(draft.file())).map_err(&failed)?;
+    let mut rows = 0;
     writer.add(&header).map_err(&failed)?;
     db.dump(|piece| {
         rows += u64::from(matches!(piece, Piece::Row { .. }));
@@ -103,17 +106,14 @@ async fn write(config: &Config, path: &Path) -> Result<Summary> {
     .await?;
     drop(db);
     store.close().await;
-    writer.finish().and_then(|()| draft.as_file().sync_all()).map_err(&failed)?;
-    draft
-        .persist_noclobber(path)
-        .map_err(Into::into)
-        .and_then(|_| data_dir::sync_folder(folder))
-        .map_err(&failed)?;
+    writer.finish().map_err(&failed)?;
+    draft.keep()?;
     Ok(header.summary(config, rows))
 }
 
 fn read_through(input: impl BufRead) -> io::Result<(Header, u64)> {
-    let ((mut reader, header), mut rows) = (Reader::new(input)?, 0);
+    let (mut reader, header) = Reader::new(input)?;
+    let mut rows = 0;
     if header.schema_version > SCHEMA_VERSION as u64 {
         return Err(io::Error::other("it is from a newer Kith; upgrade to restore it"));
     }
@@ -133,16 +133,17 @@ pub fn check(config: &Config, path: &Path) -> Result<Summary, Error> {
 /// Checks a backup, then restores it in one transaction. No server may be running. A database that
 /// is there already is overwritten only with `replace`.
 pub async fn restore(config: &Config, path: &Path, replace: bool) -> Result<Summary, Error> {
-    let (summary, failed) = (check(config, path)?, Fault::file(path));
+    let summary = check(config, path)?;
+    let failed = Fault::file(path);
     let (mut reader, header) =
         File::open(path).map(BufReader::new).and_then(Reader::new).map_err(&failed)?;
     data_dir::create_private_dir(&config.data)?;
     let store = Store::open(config).await?;
     let pieces = std::iter::from_fn(|| reader.next().map_err(&failed).transpose());
     store.restore(header.schema_version as usize, replace, pieces).await?;
-    let act =
-        Actor::Local.did("server.restore", json!({ "backup_of": header.created_on.to_rfc3339() }));
-    store.write_server(async |tx| tx.record(act).await).await?;
+    let restored = Activity::Restored { backup_of: header.created_on };
+    write_server(&store, &config.clock, async |tx| tx.record(&Actor::Local, restored).await)
+        .await?;
     store.close().await;
     Ok(summary)
 }

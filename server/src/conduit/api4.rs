@@ -9,7 +9,7 @@ use kith_protocol::{AttemptId, Token, UserId};
 use tokio_util::sync::CancellationToken;
 
 use super::steps::{self, Step};
-use super::{End, Obstacle, Passage, attempts};
+use super::{ConduitError, ConduitResult, End, attempts};
 use crate::access::{Caller, Guest};
 use crate::app::App;
 use crate::error::{Fault, Outcome, Refusal, Stop, ensure};
@@ -32,7 +32,7 @@ impl<'a> Conduit<'a> {
         app: &'a App,
         (guest, hung_up): (&'a Guest, &'a CancellationToken),
         greeter: &UserId,
-    ) -> Passage<Self> {
+    ) -> ConduitResult<Self> {
         Ok(Self {
             app,
             end: End::Claimer(guest),
@@ -46,7 +46,7 @@ impl<'a> Conduit<'a> {
         app: &'a App,
         (caller, hung_up): (&'a Caller, &'a CancellationToken),
         token: &Token,
-    ) -> Passage<Self> {
+    ) -> ConduitResult<Self> {
         let invitation = attempts::find(app, caller, token).await?;
         Ok(Self {
             app,
@@ -58,11 +58,12 @@ impl<'a> Conduit<'a> {
     }
 
     /// Joins anew, and again whenever it is the peer who starts over.
-    async fn start<S: Step>(&self, step: S) -> Passage<S::Peer> {
+    async fn start<S: Step>(&self, step: S) -> ConduitResult<S::Peer> {
         loop {
             let attempt = attempts::join(self.app, self.end, self.invitation, self.greeter).await?;
             match self.exchange(attempt, &step).await {
-                Err(Stop::Reply(Obstacle::Cancelled(how))) if how.origin != self.end.side() => {}
+                Err(Stop::Reply(ConduitError::Cancelled(how))) if how.origin != self.end.side() => {
+                }
                 // The peer must not take the key of somebody who has left.
                 left @ Err(_) if self.hung_up.is_cancelled() => {
                     return attempts::cancel(self.app, self.end, attempt, CancelReason::Automatic)
@@ -74,11 +75,11 @@ impl<'a> Conduit<'a> {
         }
     }
 
-    async fn attempt(&self) -> Passage<AttemptId> {
+    async fn attempt(&self) -> ConduitResult<AttemptId> {
         attempts::current(self.app, self.end, self.invitation, self.greeter).await
     }
 
-    async fn exchange<S: Step>(&self, attempt: AttemptId, step: &S) -> Passage<S::Peer> {
+    async fn exchange<S: Step>(&self, attempt: AttemptId, step: &S) -> ConduitResult<S::Peer> {
         loop {
             if let Some(peer) = steps::send(self.app, self.end, attempt, step, RECHECK).await? {
                 return Ok(peer);
@@ -89,7 +90,7 @@ impl<'a> Conduit<'a> {
     }
 
     /// Sends the steps in turn, and gives the peer's last.
-    async fn steps<S: Step>(&self, first: Option<S>, last: S) -> Passage<S::Peer> {
+    async fn steps<S: Step>(&self, first: Option<S>, last: S) -> ConduitResult<S::Peer> {
         let attempt = self.attempt().await?;
         if let Some(first) = first {
             self.exchange(attempt, &first).await?;
@@ -98,21 +99,25 @@ impl<'a> Conduit<'a> {
     }
 }
 
-/// Declares handlers: which conduit the request names, what to do on it, and what `ok` carries.
+/// Declares handlers: what each does on the conduit that its request names, and what `ok` carries.
 macro_rules! handlers {
     ($who:ty, $open:ident, $key:ident, |$conduit:ident, $request:ident|
-        $($name:ident($command:ident) -> $reply:ident { $($gets:ident),* }: $peer:pat = $work:expr;)+
+        $($name:ident($command:ident) -> $reply:ident { $($gets:ident),* }:
+            $peer:pat = $work:expr;)+
     ) => {$(
-        pub(crate) async fn $name(app: &App, from: (&$who, &CancellationToken), $request: $command) -> Outcome<$reply> {
+        pub(crate) async fn $name(
+            app: &App,
+            from: (&$who, &CancellationToken),
+            $request: $command,
+        ) -> Outcome<$reply> {
             let work = async {
                 let $conduit = Conduit::$open(app, from, &$request.$key).await?;
                 $work.await
             };
-            match work.await {
+            match work.await.map_err(status_of) {
                 Ok($peer) => Ok($reply::Ok { $($gets),* }),
-                Err(Stop::Reply(Obstacle::InvitationFinished | Obstacle::InvitationCancelled)
-                    | Stop::Fault(Fault::Refused(Refusal::InvitationClosed(_)))) => Ok($reply::AlreadyDeleted),
-                Err(Stop::Reply(Obstacle::NotFound | Obstacle::GreeterUnknown | Obstacle::GreeterRevoked | Obstacle::NotAGreeter)) => Ok($reply::NotFound),
+                Err(Stop::Reply(Status::AlreadyDeleted)) => Ok($reply::AlreadyDeleted),
+                Err(Stop::Reply(Status::NotFound)) => Ok($reply::NotFound),
                 Err(Stop::Fault(fault)) => Err(fault.into()),
                 _ => Ok($reply::InvalidState),
             }
@@ -120,11 +125,37 @@ macro_rules! handlers {
     )+};
 }
 
+/// The refusals that every command here has.
+enum Status {
+    AlreadyDeleted,
+    NotFound,
+    InvalidState,
+}
+
+fn status_of(stop: Stop<ConduitError>) -> Stop<Status> {
+    use ConduitError::*;
+    match stop {
+        Stop::Fault(Fault::Refused(Refusal::InvitationClosed(_))) => {
+            Stop::Reply(Status::AlreadyDeleted)
+        }
+        other => other.map(|error| match error {
+            InvitationFinished | InvitationCancelled => Status::AlreadyDeleted,
+            NotFound | GreeterUnknown | GreeterRevoked | NotAGreeter => Status::NotFound,
+            _ => Status::InvalidState,
+        }),
+    }
+}
+
 handlers! { Guest, of_claimer, greeter_user_id, |conduit, request|
     claimer_wait_peer(ClaimerWaitPeer) -> ClaimerWaitPeerReply { greeter_public_key }:
-        G::WaitPeer { public_key: greeter_public_key } = conduit.start(C::WaitPeer { public_key: request.claimer_public_key });
-    claimer_send_hashed_nonce(ClaimerSendHashedNonce) -> ClaimerSendHashedNonceReply { greeter_nonce }:
-        G::SendNonce { greeter_nonce } = conduit.steps(Some(C::SendHashedNonce { hashed_nonce: request.claimer_hashed_nonce }), C::GetNonce);
+        G::WaitPeer { public_key: greeter_public_key } =
+            conduit.start(C::WaitPeer { public_key: request.claimer_public_key });
+    claimer_send_hashed_nonce(ClaimerSendHashedNonce)
+        -> ClaimerSendHashedNonceReply { greeter_nonce }:
+        G::SendNonce { greeter_nonce } = conduit.steps(
+            Some(C::SendHashedNonce { hashed_nonce: request.claimer_hashed_nonce }),
+            C::GetNonce,
+        );
     claimer_send_nonce(ClaimerSendNonce) -> ClaimerSendNonceReply {}:
         _ = conduit.steps(None, C::SendNonce { claimer_nonce: request.claimer_nonce });
     claimer_signify_trust(ClaimerSignifyTrust) -> ClaimerSignifyTrustReply {}:
@@ -132,26 +163,32 @@ handlers! { Guest, of_claimer, greeter_user_id, |conduit, request|
     claimer_wait_peer_trust(ClaimerWaitPeerTrust) -> ClaimerWaitPeerTrustReply {}:
         _ = conduit.steps(None, C::WaitPeerTrust);
     claimer_communicate(ClaimerCommunicate) -> ClaimerCommunicateReply { payload }:
-        G::SendPayload { greeter_payload: payload } = ask(&conduit, C::SendPayload { claimer_payload: request.payload });
+        G::SendPayload { greeter_payload: payload } =
+            ask(&conduit, C::SendPayload { claimer_payload: request.payload });
 }
 
 handlers! { Caller, of_greeter, token, |conduit, request|
     greeter_wait_peer(GreeterWaitPeer) -> GreeterWaitPeerReply { claimer_public_key }:
-        C::WaitPeer { public_key: claimer_public_key } = conduit.start(G::WaitPeer { public_key: request.greeter_public_key });
-    greeter_get_hashed_nonce(GreeterGetHashedNonce) -> GreeterGetHashedNonceReply { claimer_hashed_nonce }:
-        C::SendHashedNonce { hashed_nonce: claimer_hashed_nonce } = conduit.steps(None, G::GetHashedNonce);
+        C::WaitPeer { public_key: claimer_public_key } =
+            conduit.start(G::WaitPeer { public_key: request.greeter_public_key });
+    greeter_get_hashed_nonce(GreeterGetHashedNonce)
+        -> GreeterGetHashedNonceReply { claimer_hashed_nonce }:
+        C::SendHashedNonce { hashed_nonce: claimer_hashed_nonce } =
+            conduit.steps(None, G::GetHashedNonce);
     greeter_send_nonce(GreeterSendNonce) -> GreeterSendNonceReply { claimer_nonce }:
-        C::SendNonce { claimer_nonce } = conduit.steps(Some(G::SendNonce { greeter_nonce: request.greeter_nonce }), G::GetNonce);
+        C::SendNonce { claimer_nonce } =
+            conduit.steps(Some(G::SendNonce { greeter_nonce: request.greeter_nonce }), G::GetNonce);
     greeter_wait_peer_trust(GreeterWaitPeerTrust) -> GreeterWaitPeerTrustReply {}:
         _ = conduit.steps(None, G::WaitPeerTrust);
     greeter_signify_trust(GreeterSignifyTrust) -> GreeterSignifyTrustReply {}:
         _ = conduit.steps(None, G::SignifyTrust);
     greeter_communicate(GreeterCommunicate) -> GreeterCommunicateReply { payload }:
-        C::SendPayload { claimer_payload: payload } = answer(&conduit, G::SendPayload { greeter_payload: request.payload });
+        C::SendPayload { claimer_payload: payload } =
+            answer(&conduit, G::SendPayload { greeter_payload: request.payload });
 }
 
 /// The claimer's steps 6 to 8. They have what they came for, whatever becomes of the last.
-async fn ask(conduit: &Conduit<'_>, payload: C) -> Passage<G> {
+async fn ask(conduit: &Conduit<'_>, payload: C) -> ConduitResult<G> {
     let attempt = conduit.attempt().await?;
     conduit.exchange(attempt, &payload).await?;
     let answer = conduit.exchange(attempt, &C::GetPayload).await?;
@@ -160,12 +197,12 @@ async fn ask(conduit: &Conduit<'_>, payload: C) -> Passage<G> {
 }
 
 /// The greeter's steps 6 to 8. A quick claimer may complete the invitation before the last.
-async fn answer(conduit: &Conduit<'_>, payload: G) -> Passage<C> {
+async fn answer(conduit: &Conduit<'_>, payload: G) -> ConduitResult<C> {
     let attempt = conduit.attempt().await?;
     let asked = conduit.exchange(attempt, &G::GetPayload).await?;
     for step in [payload, G::WaitPeerAcknowledgment] {
         match conduit.exchange(attempt, &step).await {
-            Err(Stop::Reply(Obstacle::InvitationFinished)) => break,
+            Err(Stop::Reply(ConduitError::InvitationFinished)) => break,
             outcome => drop(outcome?),
         }
     }

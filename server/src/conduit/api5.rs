@@ -2,18 +2,22 @@
 
 use kith_protocol::commands::*;
 
-use super::{End, Obstacle, attempts, steps};
+use super::{ConduitError, End, attempts, steps};
 use crate::access::{Caller, Guest};
 use crate::app::App;
 use crate::error::{Fault, Outcome, Stop};
 
-/// Turns an outcome into a reply: `ok` for success, and the status that each obstacle has.
+const CONTRADICTION: Fault = Fault::Damaged("an attempt contradicts its invitation");
+
+/// Turns an outcome into a reply: `ok` for success, and the status that each error has.
 macro_rules! spell {
-    ($outcome:expr, $reply:ident; $($ok:pat => $accepted:expr),+; $($obstacle:ident $(($inner:ident))? => $status:ident),+) => {
+    ($outcome:expr, $reply:ident; $($ok:pat => $accepted:expr),+;
+        $($error:ident $(($inner:ident))? => $status:ident),+) => {
         match $outcome {
             $(Ok($ok) => Ok($accepted),)+
-            $(Err(Stop::Reply(Obstacle::$obstacle $(($inner))?)) => Ok($reply::$status $(($inner))?),)+
-            Err(Stop::Reply(_)) => Err(Fault::Damaged("an attempt contradicts its invitation").into()),
+            $(Err(Stop::Reply(ConduitError::$error $(($inner))?)) =>
+                Ok($reply::$status $(($inner))?),)+
+            Err(Stop::Reply(_)) => Err(CONTRADICTION.into()),
             Err(Stop::Fault(fault)) => Err(fault.into()),
         }
     };

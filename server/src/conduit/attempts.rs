@@ -1,20 +1,21 @@
 //! Joining and cancelling attempts.
 
+use crate::activity::Activity;
 use kith_protocol::commands::{CancelReason, Cancellation, Event};
 use kith_protocol::{AttemptId, Token, UserId};
-use serde_json::json;
 
-use super::{End, Obstacle, Passage};
+use super::{ConduitError, ConduitResult, End};
 use crate::access::Caller;
 use crate::app::App;
 use crate::error::Result;
 use crate::hub::Signal;
-use crate::store::{Attempt, InvitationId, Tx};
+use crate::store::{Attempt, InvitationId};
+use crate::transaction::Tx;
 
 /// The invitation that a greeter names by its token.
-pub(super) async fn find(app: &App, caller: &Caller, token: &Token) -> Passage<InvitationId> {
+pub(super) async fn find(app: &App, caller: &Caller, token: &Token) -> ConduitResult<InvitationId> {
     let found = app.store.read().await?.invitation_with(caller.org.id, token.digest()).await?;
-    Ok(found.ok_or(Obstacle::NotFound)?.id)
+    Ok(found.ok_or(ConduitError::NotFound)?.id)
 }
 
 /// Joins the live attempt. An end that had joined it already is starting over, so it gets a new one.
@@ -23,37 +24,35 @@ pub(super) async fn join(
     end: End<'_>,
     invitation: InvitationId,
     greeter: UserId,
-) -> Passage<AttemptId> {
-    app.store
-        .write(end.org(), async |tx| {
-            end.enter(tx, invitation, greeter).await?;
-            let mut last = tx.db.last_attempt(tx.org.id, invitation, greeter).await?;
-            if let Some(live) = last.as_mut().filter(|last| last.cancellation.is_none())
-                && live.joined_on(end.side()).is_some()
-            {
-                abandon(tx, end, live, CancelReason::Automatic).await?;
-            }
-            let mut attempt = match last {
-                Some(live) if live.cancellation.is_none() => live,
-                last => Attempt {
-                    id: AttemptId::generate(),
-                    invitation,
-                    greeter,
-                    number: last.map_or(0, |last| last.number + 1),
-                    claimer_joined_on: None,
-                    greeter_joined_on: None,
-                    cancellation: None,
-                    encrypted_steps: None,
-                },
-            };
-            *attempt.joined_on(end.side()) = Some(tx.now);
-            tx.db.save_attempt(tx.org.id, &attempt).await?;
-            tx.db.forget_old_attempts(tx.org.id, &attempt).await?;
-            let detail = json!({ "invitation": invitation, "greeter": greeter.to_string() });
-            tx.record(end.actor().tried("greeting.join", detail)).await?;
-            Ok(attempt.id)
-        })
-        .await
+) -> ConduitResult<AttemptId> {
+    app.write_organization(end.org(), async |tx| {
+        end.enter(tx, invitation, greeter).await?;
+        let mut last = tx.db.last_attempt(tx.org.id, invitation, greeter).await?;
+        if let Some(live) = last.as_mut().filter(|last| last.cancellation.is_none())
+            && live.joined_on(end.side()).is_some()
+        {
+            abandon(tx, end, live, CancelReason::Automatic).await?;
+        }
+        let mut attempt = match last {
+            Some(live) if live.cancellation.is_none() => live,
+            last => Attempt {
+                id: AttemptId::generate(),
+                invitation,
+                greeter,
+                number: last.map_or(0, |last| last.number + 1),
+                claimer_joined_on: None,
+                greeter_joined_on: None,
+                cancellation: None,
+                encrypted_steps: None,
+            },
+        };
+        *attempt.joined_on(end.side()) = Some(tx.now);
+        tx.db.save_attempt(tx.org.id, &attempt).await?;
+        tx.db.forget_old_attempts(tx.org.id, &attempt).await?;
+        tx.record(&end.actor(), Activity::GreetingJoined { invitation, greeter }).await?;
+        Ok(attempt.id)
+    })
+    .await
 }
 
 /// The conduit's last attempt, for a client that does not name attempts.
@@ -62,18 +61,17 @@ pub(super) async fn current(
     end: End<'_>,
     invitation: InvitationId,
     greeter: UserId,
-) -> Passage<AttemptId> {
-    app.store
-        .write(end.org(), async |tx| {
-            end.enter(tx, invitation, greeter).await?;
-            Ok(tx
-                .db
-                .last_attempt(tx.org.id, invitation, greeter)
-                .await?
-                .ok_or(Obstacle::NotJoined)?
-                .id)
-        })
-        .await
+) -> ConduitResult<AttemptId> {
+    app.write_organization(end.org(), async |tx| {
+        end.enter(tx, invitation, greeter).await?;
+        Ok(tx
+            .db
+            .last_attempt(tx.org.id, invitation, greeter)
+            .await?
+            .ok_or(ConduitError::NotJoined)?
+            .id)
+    })
+    .await
 }
 
 pub(super) async fn cancel(
@@ -81,17 +79,16 @@ pub(super) async fn cancel(
     end: End<'_>,
     id: AttemptId,
     reason: CancelReason,
-) -> Passage<()> {
-    app.store
-        .write(end.org(), async |tx| {
-            let (invitation, mut attempt) = end.resume(tx, id).await?;
-            abandon(tx, end, &mut attempt, reason).await?;
-            let token = invitation.token(&tx.key)?;
-            tx.tell(&[attempt.greeter], &Event::AttemptCancelled { token, greeting_attempt: id });
-            let detail = json!({ "invitation": invitation.id, "reason": reason.as_str() });
-            Ok(tx.record(end.actor().tried("greeting.cancel", detail)).await?)
-        })
-        .await
+) -> ConduitResult<()> {
+    app.write_organization(end.org(), async |tx| {
+        let (invitation, mut attempt) = end.resume(tx, id).await?;
+        abandon(tx, end, &mut attempt, reason).await?;
+        let token = invitation.token(&tx.key)?;
+        tx.tell(&[attempt.greeter], &Event::AttemptCancelled { token, greeting_attempt: id });
+        let cancelled = Activity::GreetingCancelled { invitation: invitation.id, reason };
+        Ok(tx.record(&end.actor(), cancelled).await?)
+    })
+    .await
 }
 
 async fn abandon(

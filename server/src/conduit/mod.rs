@@ -12,10 +12,11 @@ use kith_protocol::data::Side;
 use kith_protocol::{AttemptId, UserId};
 
 use crate::access::{Caller, Guest};
-use crate::audit::Actor;
+use crate::activity::Actor;
 use crate::error::{Outcome, Stop, ensure};
 use crate::invitations::may_greet;
-use crate::store::{Attempt, Invitation, OrgId, Tx};
+use crate::store::{Attempt, Invitation, InvitationId, OrgId};
+use crate::transaction::Tx;
 
 /// Whoever is at one end of a conduit.
 #[derive(Clone, Copy)]
@@ -25,7 +26,7 @@ enum End<'a> {
 }
 
 /// Why a conduit cannot be used.
-enum Obstacle {
+enum ConduitError {
     /// The invitation or the attempt is unknown, or somebody else's.
     NotFound,
     InvitationFinished,
@@ -39,15 +40,15 @@ enum Obstacle {
     TooAdvanced,
 }
 
-impl From<Obstacle> for Stop<Obstacle> {
-    fn from(obstacle: Obstacle) -> Self {
-        Self::Reply(obstacle)
+impl From<ConduitError> for Stop<ConduitError> {
+    fn from(error: ConduitError) -> Self {
+        Self::Reply(error)
     }
 }
 
-type Passage<T> = Outcome<Obstacle, T>;
+type ConduitResult<T> = Outcome<ConduitError, T>;
 
-impl<'a> End<'a> {
+impl End<'_> {
     fn side(self) -> Side {
         match self {
             Self::Greeter(_) => Side::Greeter,
@@ -62,7 +63,7 @@ impl<'a> End<'a> {
         }
     }
 
-    fn actor(self) -> Actor<'a> {
+    fn actor(self) -> Actor {
         match self {
             Self::Greeter(caller) => caller.device.actor(),
             Self::Claimer(guest) => guest.actor(),
@@ -70,37 +71,42 @@ impl<'a> End<'a> {
     }
 
     /// The invitation, if this end may use its conduit with `greeter` now.
-    async fn enter(self, tx: &mut Tx<'_>, invitation: i64, greeter: UserId) -> Passage<Invitation> {
+    async fn enter(
+        self,
+        tx: &mut Tx<'_>,
+        invitation: InvitationId,
+        greeter: UserId,
+    ) -> ConduitResult<Invitation> {
         let (invitation, greeter) = match self {
             Self::Greeter(caller) => {
                 let device = caller.confirm(tx).await?;
-                ensure(device.user.id == greeter, Obstacle::NotFound)?;
+                ensure(device.user.id == greeter, ConduitError::NotFound)?;
                 let invitation = tx.db.invitation(tx.org.id, invitation).await?;
                 let status = invitation.status_at(tx.now);
-                ensure(status != InvitationStatus::Finished, Obstacle::InvitationFinished)?;
-                ensure(status != InvitationStatus::Cancelled, Obstacle::InvitationCancelled)?;
+                ensure(status != InvitationStatus::Finished, ConduitError::InvitationFinished)?;
+                ensure(status != InvitationStatus::Cancelled, ConduitError::InvitationCancelled)?;
                 (invitation, device.user.clone())
             }
             Self::Claimer(guest) => {
-                ensure(guest.invitation.id == invitation, Obstacle::NotFound)?;
+                ensure(guest.invitation.id == invitation, ConduitError::NotFound)?;
                 let greeter =
-                    tx.db.user(tx.org.id, greeter).await?.ok_or(Obstacle::GreeterUnknown)?;
-                ensure(!greeter.is_revoked(), Obstacle::GreeterRevoked)?;
+                    tx.db.user(tx.org.id, greeter).await?.ok_or(ConduitError::GreeterUnknown)?;
+                ensure(!greeter.is_revoked(), ConduitError::GreeterRevoked)?;
                 (guest.confirm(tx).await?, greeter)
             }
         };
-        ensure(may_greet(tx, &invitation, &greeter).await?, Obstacle::NotAGreeter)?;
+        ensure(may_greet(tx, &invitation, &greeter).await?, ConduitError::NotAGreeter)?;
         Ok(invitation)
     }
 
     /// A live attempt that this end has joined.
-    async fn resume(self, tx: &mut Tx<'_>, id: AttemptId) -> Passage<(Invitation, Attempt)> {
-        let mut attempt = tx.db.attempt(tx.org.id, id).await?.ok_or(Obstacle::NotFound)?;
+    async fn resume(self, tx: &mut Tx<'_>, id: AttemptId) -> ConduitResult<(Invitation, Attempt)> {
+        let mut attempt = tx.db.attempt(tx.org.id, id).await?.ok_or(ConduitError::NotFound)?;
         let invitation = self.enter(tx, attempt.invitation, attempt.greeter).await?;
         if let Some(cancellation) = attempt.cancellation {
-            return Err(Obstacle::Cancelled(cancellation).into());
+            return Err(ConduitError::Cancelled(cancellation).into());
         }
-        ensure(attempt.joined_on(self.side()).is_some(), Obstacle::NotJoined)?;
+        ensure(attempt.joined_on(self.side()).is_some(), ConduitError::NotJoined)?;
         Ok((invitation, attempt))
     }
 }

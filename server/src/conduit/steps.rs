@@ -2,18 +2,18 @@
 
 use std::time::Duration;
 
+use crate::activity::Activity;
 use kith_protocol::commands::{ClaimerStep, Event, GreeterStep};
 use kith_protocol::data::Side;
 use kith_protocol::{AttemptId, Bytes, Wire, wire_struct};
-use serde_json::json;
 use tokio::time::{Instant, timeout_at};
 
-use super::{End, Obstacle, Passage};
+use super::{ConduitError, ConduitResult, End};
 use crate::app::App;
 use crate::error::{Fault, Result, ensure};
 use crate::hub::Signal;
-use crate::store::Tx;
-use crate::vault::Place;
+use crate::store::Place;
+use crate::transaction::Tx;
 
 const UNREADABLE: Fault = Fault::Damaged("the steps of an attempt do not decode");
 /// The step at which the greeter hands over what the claimer came for.
@@ -56,13 +56,13 @@ impl Mailbox {
         side: Side,
         index: usize,
         step: Bytes,
-    ) -> Result<(bool, Option<Bytes>), Obstacle> {
+    ) -> Result<(bool, Option<Bytes>), ConduitError> {
         let (own, peer) = match side {
             Side::Claimer => (&mut self.claimer, &self.greeter),
             Side::Greeter => (&mut self.greeter, &self.claimer),
         };
-        ensure(own.get(index).is_none_or(|sent| *sent == step), Obstacle::Mismatch)?;
-        ensure(index <= own.len().min(peer.len()), Obstacle::TooAdvanced)?;
+        ensure(own.get(index).is_none_or(|sent| *sent == step), ConduitError::Mismatch)?;
+        ensure(index <= own.len().min(peer.len()), ConduitError::TooAdvanced)?;
         let new = index == own.len();
         if new {
             own.push(step);
@@ -79,14 +79,15 @@ pub(super) async fn send<S: Step>(
     id: AttemptId,
     step: &S,
     hold: Duration,
-) -> Passage<Option<S::Peer>> {
+) -> ConduitResult<Option<S::Peer>> {
     let deadline = Instant::now() + hold;
     let held = (end.side(), step.index()) != (Side::Claimer, LAST);
     let mut first = true;
     loop {
-        let change = app.store.hub.change_of(id);
-        let peer =
-            app.store.write(end.org(), async |tx| exchange(tx, end, id, step, first).await).await?;
+        let change = app.hub.change_of(id);
+        let peer = app
+            .write_organization(end.org(), async |tx| exchange(tx, end, id, step, first).await)
+            .await?;
         if peer.is_some() || !held || app.stopping.is_cancelled() || Instant::now() >= deadline {
             return Ok(peer);
         }
@@ -103,9 +104,10 @@ async fn exchange<S: Step>(
     id: AttemptId,
     step: &S,
     first: bool,
-) -> Passage<Option<S::Peer>> {
+) -> ConduitResult<Option<S::Peer>> {
     let (invitation, mut attempt) = end.resume(tx, id).await?;
-    let (side, index) = (end.side(), step.index());
+    let side = end.side();
+    let index = step.index();
     if index == 0 && invitation.schedule.is_waiting(tx.now) {
         return Ok(None);
     }
@@ -123,12 +125,12 @@ async fn exchange<S: Step>(
             tx.signal(Signal::Wake { attempt: id });
         }
         if (side, index) == (Side::Greeter, HANDOVER) {
-            tx.record(end.actor().did("greeting.handover", json!({ "invitation": invitation.id })))
-                .await?;
+            tx.record(&end.actor(), Activity::HandedOver { invitation: invitation.id }).await?;
         }
     }
     if index == 0 {
-        let (token, greeting_attempt) = (invitation.token(&tx.key)?, id);
+        let token = invitation.token(&tx.key)?;
+        let greeting_attempt = id;
         match (side, &peer) {
             (Side::Claimer, None) if first => {
                 tx.tell(&[attempt.greeter], &Event::AttemptReady { token, greeting_attempt })

@@ -3,15 +3,14 @@
 use kith_custody::Generation;
 use kith_protocol::Email;
 use serde::{Deserialize, Serialize};
-use serde_json::json;
 
-use super::node::sync;
-use super::record::change;
-use super::refused;
-use crate::app::App;
-use crate::audit::Actor;
+use super::change::change;
+use super::custodian::Custodian;
+use super::record::refused;
+use crate::activity::{Actor, CustodyActivity};
 use crate::error::{Refusal, Result, ensure};
-use crate::store::{Letter, LetterId, ServerTx, ShardCopy};
+use crate::store::{Letter, LetterId, OrgId, ShardCopy};
+use crate::transaction::ServerTx;
 
 const ARMORS: [&str; 2] = ["-----BEGIN PGP MESSAGE-----", "-----BEGIN AGE ENCRYPTED FILE-----"];
 const MAX_COPY: usize = 16 * 1024;
@@ -30,7 +29,7 @@ impl Copies {
     pub(super) async fn store(
         &self,
         tx: &mut ServerTx<'_>,
-        by: Actor<'_>,
+        by: &Actor,
         generation: &Generation,
     ) -> Result<()> {
         for (place, copy) in self.copies.iter().enumerate() {
@@ -56,12 +55,13 @@ impl Copies {
                     copy.index, generation.dealing.shards
                 );
                 let body = format!(
-                    "It is encrypted to {}.\nSave the block below, decrypt it, and check it with `kith custody verify`.\n\n{}",
+                    "It is encrypted to {}.\nSave the block below, decrypt it, and check it with \
+                     `kith custody verify`.\n\n{}",
                     copy.recipient, copy.armor
                 );
                 let letter = Letter {
                     id: LetterId::generate(),
-                    org: 0,
+                    org: OrgId::SERVER,
                     address,
                     name: String::new(),
                     subject,
@@ -73,17 +73,21 @@ impl Copies {
                 tx.db.insert_letter(&letter).await?;
             }
         }
-        let detail = json!({ "generation_id": generation.id().to_string(), "kept": self.keep, "mailed_to": self.mail_to });
-        tx.record(by.did("custody.copies_stored", detail)).await
+        let stored = CustodyActivity::CopiesStored {
+            generation_id: generation.id().to_string(),
+            kept: self.keep,
+            mailed_to: self.mail_to.clone(),
+        };
+        tx.record(by, stored).await
     }
 }
 
-pub(crate) async fn keep_copies(app: &App, by: Actor<'_>, copies: &Copies) -> Result<()> {
+pub(crate) async fn keep_copies(custodian: &Custodian, by: &Actor, copies: &Copies) -> Result<()> {
     ensure(
-        copies.mail_to.is_empty() || app.postman.is_some(),
+        copies.mail_to.is_empty() || custodian.app.mailer.is_some(),
         refused("This server has no mail server. Hand the files out yourself."),
     )?;
-    change(app, async |tx, registry, _| {
+    change(custodian, async |tx, registry, _| {
         let named = registry
             .pending
             .iter()
@@ -95,11 +99,12 @@ pub(crate) async fn keep_copies(app: &App, by: Actor<'_>, copies: &Copies) -> Re
 }
 
 /// Those of the generation in use, then those of any that waits to be shown back.
-pub(crate) async fn copies(app: &App, by: Actor<'_>) -> Result<Vec<Copies>> {
-    sync(app).await?;
-    let (registry, mut all) = (app.custodian.node.lock().registry()?.clone(), Vec::new());
+pub(crate) async fn copies(custodian: &Custodian, by: &Actor) -> Result<Vec<Copies>> {
+    custodian.sync().await?;
+    let registry = custodian.node.lock().registry()?.clone();
+    let mut all = Vec::new();
     for generation in registry.people().into_iter().chain(&registry.pending) {
-        let copies = app.store.read().await?.copies(generation.id()).await?;
+        let copies = custodian.app.store.read().await?.copies(generation.id()).await?;
         all.push(Copies {
             generation: generation.id().to_string(),
             copies,
@@ -107,6 +112,6 @@ pub(crate) async fn copies(app: &App, by: Actor<'_>) -> Result<Vec<Copies>> {
             mail_to: Vec::new(),
         });
     }
-    app.custodian.journal.add(by.tried("custody.copies_read", json!({})));
+    custodian.journal.add(by, CustodyActivity::CopiesRead {});
     Ok(all)
 }

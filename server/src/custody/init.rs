@@ -3,20 +3,22 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use kith_custody::keeper::Identity;
 use kith_custody::registry::{Keepers, Registry, Split};
 use kith_custody::{Dealing, MasterKey, Shard};
 use kith_protocol::Count;
 use zeroize::Zeroizing;
 
-use super::keepers::Contact;
-use super::refresh::{dealing_for, distributed, enrol, generated};
-use super::{Copies, key_file, refused, rotation};
-use crate::audit::{Act, Actor};
-use crate::config::Config;
+use super::contact::{Contact, identity_of};
+use super::copies::Copies;
+use super::dealing::{dealing_for, enrol, keeper_filled, shards_dealt};
+use super::record::refused;
+use super::{key_file, rotation};
+use crate::activity::{Actor, CustodyActivity};
+use crate::config::{Clock, Config};
 use crate::data_dir::{self, DataDir};
 use crate::error::{Error, Fault, Result, ensure};
 use crate::store::{CustodyRow, NO_KEY, Store};
+use crate::transaction::write_server;
 
 pub struct Plan {
     pub split: Split,
@@ -36,7 +38,8 @@ pub struct Init {
     registry: Registry,
     shards: Vec<Shard>,
     for_keepers: Vec<(Arc<Contact>, Shard)>,
-    acts: Vec<Act>,
+    clock: Clock,
+    activities: Vec<(Actor, CustodyActivity)>,
 }
 
 impl Init {
@@ -48,7 +51,9 @@ impl Init {
         config: &Config,
         Plan { split, break_glass, keepers, keeper_threshold }: Plan,
     ) -> Result<Self> {
-        let (key, now, data) = (MasterKey::generate(), config.clock.now(), DataDir(&config.data));
+        let key = MasterKey::generate();
+        let now = config.clock.now();
+        let data = DataDir(&config.data);
         ensure(
             break_glass || !keepers.is_empty(),
             refused(
@@ -58,11 +63,8 @@ impl Init {
         let throwaway = (!break_glass).then(MasterKey::generate);
         let (people, shards) = Dealing::new(split.scheme, split.threshold, split.shards)?
             .deal(throwaway.as_ref().unwrap_or(&key), now)?;
-        let mut acts = vec![generated(
-            Actor::Local,
-            &people,
-            if break_glass { "operators" } else { "approvers" },
-        )];
+        let holders = if break_glass { "operators" } else { "approvers" };
+        let mut activities = vec![(Actor::Local, shards_dealt(&people, holders))];
         let mut registry = if break_glass {
             Registry::new(Some(people), None, None)
         } else {
@@ -73,8 +75,7 @@ impl Init {
         if !keepers.is_empty() || keeper_threshold.is_some() {
             let (generation, shards) =
                 dealing_for(keepers.len(), keeper_threshold, split.scheme)?.deal(&key, now)?;
-            let identity =
-                config.identity.as_deref().map(Identity::of_server).transpose()?.map(Arc::new);
+            let identity = identity_of(config)?;
             let members = enrol(config, identity.as_ref(), &keepers, &[]).await?;
             for_keepers.extend(
                 members
@@ -82,19 +83,18 @@ impl Init {
                     .map(|member| Contact::new(config, identity.as_ref(), member))
                     .zip(shards.iter().cloned()),
             );
-            acts.push(generated(Actor::Local, &generation, "keepers"));
+            activities.push((Actor::Local, shards_dealt(&generation, "keepers")));
             registry.keepers = Some(Keepers { generation, members });
         }
 
         data_dir::create_private_dir(data.0)?;
         let store = Store::open(config).await?;
         store.migrate().await?;
-        let before = store
-            .write_server(async |tx| {
-                tx.db.expect_no_node().await?;
-                tx.db.custody().await
-            })
-            .await?;
+        let before = write_server(&store, &config.clock, async |tx| {
+            tx.db.expect_no_node().await?;
+            tx.db.custody().await
+        })
+        .await?;
         ensure(
             before.cell.is_none(),
             refused(
@@ -112,7 +112,8 @@ impl Init {
             registry,
             shards,
             for_keepers,
-            acts,
+            clock: config.clock.clone(),
+            activities,
         })
     }
 
@@ -129,7 +130,7 @@ impl Init {
     pub async fn seed_keepers(&mut self) -> Result<(), Error> {
         for (contact, shard) in &self.for_keepers {
             contact.store(shard).await.map_err(Fault::from)?;
-            self.acts.push(distributed(&contact.member, shard));
+            self.activities.push((Actor::Server, keeper_filled(&contact.member, shard)));
         }
         self.for_keepers.clear();
         Ok(())
@@ -138,22 +139,34 @@ impl Init {
     /// Rotates the keys and records who holds shards, in one transaction.
     pub async fn commit(mut self, copies: Option<Copies>) -> Result<(), Error> {
         self.seed_keepers().await?;
-        let Self { store, key_file, before, old_key, key, registry, acts, .. } = self;
-        store.write_server(async |tx| {
+        let Self { store, key_file, before, old_key, key, registry, clock, activities, .. } = self;
+        write_server(&store, &clock, async |tx| {
             tx.db.expect_no_node().await?;
             let row = tx.db.custody().await?;
-            ensure(row.key_check == before.key_check, refused("The master key has changed meanwhile. Destroy these shards, and start again."))?;
+            ensure(
+                row.key_check == before.key_check,
+                refused(
+                    "The master key has changed meanwhile. Destroy these shards, and start again.",
+                ),
+            )?;
             if let Some(old_key) = &old_key {
                 rotation::rotate(tx, old_key, &key).await?;
             }
-            for act in acts {
-                tx.record(act).await?;
+            for (by, activity) in activities {
+                tx.record(&by, activity).await?;
             }
             if let Some((copies, people)) = copies.zip(registry.people()) {
-                copies.store(tx, Actor::Local, people).await?;
+                copies.store(tx, &Actor::Local, people).await?;
             }
-            tx.db.save_custody(&CustodyRow { key_check: key.check_value(), cell: Some(registry.to_cell(&key)), ..row }).await
-        }).await?;
+            tx.db
+                .save_custody(&CustodyRow {
+                    key_check: key.check_value(),
+                    cell: Some(registry.to_cell(&key)),
+                    ..row
+                })
+                .await
+        })
+        .await?;
         store.close().await;
         if old_key.is_some() {
             std::fs::remove_file(&key_file)

@@ -3,45 +3,44 @@
 
 use parking_lot::Mutex;
 
+use crate::activity::{Actor, CustodyActivity};
 use crate::app::App;
-use crate::audit::Act;
 
 /// Past this many unwritten entries, further ones reach only the log.
 const CAPACITY: usize = 4096;
 
 #[derive(Default)]
 pub(super) struct Journal {
-    waiting: Mutex<Vec<Act>>,
+    waiting: Mutex<Vec<(Actor, CustodyActivity)>>,
     writing: tokio::sync::Mutex<()>,
 }
 
 impl Journal {
-    pub(super) fn add(&self, act: Act) {
+    pub(super) fn add(&self, by: &Actor, activity: CustodyActivity) {
         let mut waiting = self.waiting.lock();
         if waiting.len() < CAPACITY {
-            waiting.push(act);
+            waiting.push((by.clone(), activity));
         } else {
-            tracing::error!("the audit log loses an entry: {act:?}");
+            tracing::error!("the audit log loses an entry: {activity:?} by {by}");
         }
     }
-}
 
-pub(crate) async fn write_journal(app: &App) {
-    let journal = &app.custodian.journal;
-    let _turn = journal.writing.lock().await;
-    let acts = journal.waiting.lock().clone();
-    let count = acts.len();
-    if count == 0 {
-        return;
-    }
-    let written = app.store.write_server(async |tx| {
-        for act in acts {
-            tx.record(act).await?;
+    pub(super) async fn write(&self, app: &App) {
+        let _turn = self.writing.lock().await;
+        let entries = self.waiting.lock().clone();
+        let count = entries.len();
+        if count == 0 {
+            return;
         }
-        Ok(())
-    });
-    match written.await {
-        Ok(()) => drop(journal.waiting.lock().drain(..count)),
-        Err(fault) => tracing::debug!("{count} audit entries wait: {fault}"),
+        let written = app.write_server(async |tx| {
+            for (by, activity) in entries {
+                tx.record(&by, activity).await?;
+            }
+            Ok(())
+        });
+        match written.await {
+            Ok(()) => drop(self.waiting.lock().drain(..count)),
+            Err(fault) => tracing::debug!("{count} audit entries wait: {fault}"),
+        }
     }
 }

@@ -1,5 +1,7 @@
 //! The master key as a 0600 file, which is how a server starts out.
 
+use crate::config::Config;
+use crate::transaction::write_server;
 use kith_custody::MasterKey;
 
 use crate::data_dir::{self, DataDir};
@@ -7,29 +9,27 @@ use crate::error::{Fault, Result, ensure};
 use crate::store::{CustodyRow, NO_KEY, Store};
 
 /// Gives a new database the key in the file, which is made if there is none.
-pub(super) async fn adopt(data: &DataDir<'_>, store: &Store) -> Result<CustodyRow> {
-    store
-        .write_server(async |tx| {
-            let mut row = tx.db.custody().await?;
-            if row.key_check == NO_KEY {
-                if data.read_key()?.is_none() {
-                    data_dir::write_new(
-                        &data.key_file(),
-                        MasterKey::generate().to_text().as_bytes(),
-                    )?;
-                }
-                row.key_check = data.read_key()?.map_or(NO_KEY, |key| key.check_value());
-                tx.db.save_custody(&row).await?;
+pub(super) async fn adopt(config: &Config, store: &Store) -> Result<CustodyRow> {
+    let data = DataDir(&config.data);
+    write_server(store, &config.clock, async |tx| {
+        let mut row = tx.db.custody().await?;
+        if row.key_check == NO_KEY {
+            if data.read_key()?.is_none() {
+                data_dir::write_new(&data.key_file(), MasterKey::generate().to_text().as_bytes())?;
             }
-            Ok(row)
-        })
-        .await
+            row.key_check = data.read_key()?.map_or(NO_KEY, |key| key.check_value());
+            tx.db.save_custody(&row).await?;
+        }
+        Ok(row)
+    })
+    .await
 }
 
 pub(super) fn read(data: &DataDir<'_>, row: &CustodyRow) -> Result<MasterKey> {
     let wrong = |what: &str| {
         Fault::unusable(format!(
-            "{} {what}; copy the data directory of the node that made the database, or put your saved key there",
+            "{} {what}; copy the data directory of the node that made the database, or put your \
+             saved key there",
             data.key_file().display()
         ))
     };

@@ -4,8 +4,13 @@
 //! alone, and is no public API.
 #![allow(missing_docs, reason = "items are documented where their name does not say it all")]
 
+mod change;
+mod contact;
 mod copies;
+mod custodian;
+mod dealing;
 mod init;
+mod jobs;
 mod journal;
 mod keepers;
 mod key_file;
@@ -14,24 +19,21 @@ mod operators;
 mod proposals;
 mod record;
 mod refresh;
+mod replies;
 mod rotation;
 mod status;
 
 pub use copies::Copies;
 pub use init::{Init, Plan};
-pub use status::{Dealt, Details, KeeperStatus, Pending, Status};
+pub use proposals::{ChangeRequest, SplitRequest};
+pub use replies::*;
 
 pub use crate::store::ShardCopy;
 
 pub(crate) use copies::{copies, keep_copies};
-pub(crate) use journal::write_journal;
-pub(crate) use keepers::check_keepers;
-pub(crate) use node::{Custodian, start, sync};
+pub(crate) use custodian::{Custodian, Startup};
+pub(crate) use jobs::start;
 pub(crate) use operators::{confirm, seal, unseal, verify};
-pub(crate) use proposals::{Wish, apply, approve, describe, propose};
+pub(crate) use proposals::{apply, approve, describe, propose};
 pub(crate) use refresh::refresh;
-pub(crate) use status::{STATES, status};
-
-fn refused(message: impl Into<String>) -> crate::error::Fault {
-    crate::error::Refusal::Custody(message.into()).into()
-}
+pub(crate) use status::{check_keepers, status};

@@ -5,13 +5,14 @@ use std::net::IpAddr;
 use kith_custody::registry::Registry;
 use kith_custody::{BadShard, Generation, MasterKey, Shard, combine};
 use kith_protocol::Count;
-use serde_json::{Value, json};
 
-use super::node::{self, sync};
-use super::record::{self, change_under};
-use super::{keepers, refresh, refused};
-use crate::app::App;
-use crate::audit::Actor;
+use super::change::change_under;
+use super::custodian::Custodian;
+use super::custodian::SEALED_BY_OPERATOR;
+use super::record::{self, refused};
+use super::refresh;
+use super::replies::{Confirmation, Dealt};
+use crate::activity::{Actor, CustodyActivity};
 use crate::error::{Fault, Refusal, Result, ensure};
 use crate::throttle::Credential;
 
@@ -20,54 +21,60 @@ type Recognize = for<'a> fn(&'a Registry, &Shard) -> Result<&'a Generation, BadS
 /// A shard that is one of those dealt, and who has shown it.
 pub(super) struct Shown {
     pub(super) shard: Shard,
-    pub(super) by: Actor<'static>,
+    pub(super) by: Actor,
     generation: Generation,
 }
 
-fn turn_down(app: &App, from: IpAddr, index: Option<Count>, bad: BadShard) -> Fault {
-    if let Err(refusal) = app.throttle.fail(from, Credential::Random, app.now()) {
+fn turn_down(custodian: &Custodian, from: IpAddr, index: Option<Count>, bad: BadShard) -> Fault {
+    if let Err(refusal) = custodian.app.throttle.fail(from, Credential::Random, custodian.app.now())
+    {
         return refusal.into();
     }
-    let action = if matches!(bad, BadShard::Typo | BadShard::Forged) {
-        "custody.share_checksum_invalid"
-    } else {
-        "custody.share_refused"
+    let fault = format!("{bad:?}").to_lowercase();
+    let activity = match bad {
+        BadShard::Typo | BadShard::Forged => {
+            CustodyActivity::ShardInvalid { share_index: index, fault }
+        }
+        _ => CustodyActivity::ShardRefused { share_index: index, fault },
     };
-    let detail = json!({ "share_index": index, "fault": format!("{bad:?}").to_lowercase() });
-    app.custodian.journal.add(Actor::Anonymous(from).tried(action, detail));
+    custodian.journal.add(&Actor::Anonymous(from), activity);
     bad.into()
 }
 
 impl Shown {
     pub(super) async fn check(
-        app: &App,
+        custodian: &Custodian,
         from: IpAddr,
         text: &str,
         recognize: Recognize,
     ) -> Result<Self> {
-        sync(app).await?;
-        let node = app.custodian.node.lock();
+        custodian.sync().await?;
+        let node = custodian.node.lock();
         let registry = node.registry()?;
-        let shard: Shard = text.parse().map_err(|bad| turn_down(app, from, None, bad))?;
+        let shard: Shard = text.parse().map_err(|bad| turn_down(custodian, from, None, bad))?;
         let generation = recognize(registry, &shard)
-            .map_err(|bad| turn_down(app, from, Some(shard.index), bad))?
+            .map_err(|bad| turn_down(custodian, from, Some(shard.index), bad))?
             .clone();
         Ok(Self { by: Actor::Operator(shard.index, from), shard, generation })
     }
 
-    fn detail(&self) -> Value {
-        json!({ "share_index": self.shard.index, "generation_id": self.generation.id().to_string() })
-    }
-
     /// Counts it. If that completes a quorum, gives the key and the shards used, which are wiped.
-    fn count(&self, app: &App, from: IpAddr) -> Result<Option<(MasterKey, Vec<Count>)>> {
-        let mut node = app.custodian.node.lock();
-        let now = node.elapsed(app);
+    fn count(
+        &self,
+        custodian: &Custodian,
+        from: IpAddr,
+    ) -> Result<Option<(MasterKey, Vec<Count>)>> {
+        let mut node = custodian.node.lock();
+        let now = node.elapsed(&custodian.app);
         let quorum = node
             .tally
             .add(self.shard.clone(), now)
-            .map_err(|bad| turn_down(app, from, Some(self.shard.index), bad))?;
-        app.custodian.journal.add(self.by.did("custody.share_received", self.detail()));
+            .map_err(|bad| turn_down(custodian, from, Some(self.shard.index), bad))?;
+        let given = CustodyActivity::ShardGiven {
+            share_index: self.shard.index,
+            generation_id: self.generation.id().to_string(),
+        };
+        custodian.journal.add(&self.by, given);
         let Some(quorum) = quorum else { return Ok(None) };
         let key = combine(&quorum, self.generation.check_value()).ok_or(record::ALTERED)?;
         Ok(Some((key, quorum.iter().map(|shard| shard.index).collect())))
@@ -75,21 +82,27 @@ impl Shown {
 }
 
 /// A shard that comes when none is needed is checked, and dropped.
-pub(crate) async fn unseal(app: &App, from: IpAddr, text: &str) -> Result<()> {
-    let shown = Shown::check(app, from, text, Registry::recognize).await?;
-    let _turn = app.custodian.turn.lock().await;
-    if app.store.vault.is_open() {
+pub(crate) async fn unseal(custodian: &Custodian, from: IpAddr, text: &str) -> Result<()> {
+    let shown = Shown::check(custodian, from, text, Registry::recognize).await?;
+    let _turn = custodian.turn.lock().await;
+    if custodian.app.vault.is_open() {
         return Ok(());
     }
-    let (is_token, is_held, seals) = {
-        let node = app.custodian.node.lock();
-        (node.registry()?.operators.is_none(), node.is_held(), node.row.seals)
-    };
-    let useless = "This token only approves changes and lifts a seal. The key itself is with the keepers: see `kith custody status`.";
+    let is_token;
+    let is_held;
+    let seals;
+    {
+        let node = custodian.node.lock();
+        is_token = node.registry()?.operators.is_none();
+        is_held = node.is_held();
+        seals = node.row.seals;
+    }
+    let useless = "This token only approves changes and lifts a seal. The key itself is with the \
+                   keepers: see `kith custody status`.";
     ensure(!is_token || is_held, refused(useless))?;
-    let Some((key, used)) = shown.count(app, from)? else { return Ok(()) };
-    let row = app
-        .store
+    let Some((key, used)) = shown.count(custodian, from)? else { return Ok(()) };
+    let row = custodian
+        .app
         .write_server(async |tx| {
             let mut row = tx.db.custody().await?;
             ensure(
@@ -98,49 +111,63 @@ pub(crate) async fn unseal(app: &App, from: IpAddr, text: &str) -> Result<()> {
             )?;
             if std::mem::take(&mut row.held) {
                 tx.db.save_custody(&row).await?;
-                tx.record(shown.by.did("custody.seal_lifted", json!({ "approved_by": used })))
+                tx.record(&shown.by, CustodyActivity::SealLifted { approved_by: used.clone() })
                     .await?;
             }
             Ok(row)
         })
         .await?;
-    node::learn(app, row, None)?;
-    let mut node = app.custodian.node.lock();
+    custodian.learn(row, None)?;
+    let mut node = custodian.node.lock();
     ensure(!node.unrecorded_seal, Refusal::Sealed)?;
     if !is_token {
-        node.open(app, key, shown.generation.id(), &used)?;
+        custodian.open(&mut node, key, shown.generation.id(), &used)?;
         node.presence.iter_mut().for_each(|presence| presence.opened_by_operators());
     }
     Ok(())
 }
 
-pub(crate) async fn verify(app: &App, from: IpAddr, text: &str) -> Result<Value> {
-    let shown = Shown::check(app, from, text, Registry::recognize).await?;
-    app.custodian.journal.add(shown.by.tried("custody.share_verified", shown.detail()));
-    Ok(json!({ "index": shown.shard.index, "generation": super::Dealt::of(&shown.generation) }))
+pub(crate) async fn verify(
+    custodian: &Custodian,
+    from: IpAddr,
+    text: &str,
+) -> Result<(Count, Dealt)> {
+    let Shown { shard, by, generation } =
+        Shown::check(custodian, from, text, Registry::recognize).await?;
+    let verified = CustodyActivity::ShardVerified {
+        share_index: shard.index,
+        generation_id: generation.id().to_string(),
+    };
+    custodian.journal.add(&by, verified);
+    Ok((shard.index, Dealt::of(&generation)))
 }
 
 /// Takes a shard of a new generation back. At a quorum, that generation takes over.
-pub(crate) async fn confirm(app: &App, from: IpAddr, text: &str) -> Result<Value> {
-    let shown = Shown::check(app, from, text, Registry::recognize_pending).await?;
-    let current = app
-        .store
+pub(crate) async fn confirm(
+    custodian: &Custodian,
+    from: IpAddr,
+    text: &str,
+) -> Result<Confirmation> {
+    let shown = Shown::check(custodian, from, text, Registry::recognize_pending).await?;
+    let current = custodian
+        .app
         .vault
         .master()
         .map_err(|_| refused("The server is sealed. Unseal it with the old shards first."))?
         .check_value();
-    let (id, threshold) = (shown.generation.id(), shown.generation.dealing.threshold);
-    let Some((key, used)) = shown.count(app, from)? else {
-        let progress = app.custodian.node.lock().tally.progress(id);
-        return Ok(json!({ "progress": progress, "threshold": threshold, "in_use": false }));
+    let id = shown.generation.id();
+    let threshold = shown.generation.dealing.threshold;
+    let Some((key, used)) = shown.count(custodian, from)? else {
+        let progress = custodian.node.lock().tally.progress(id);
+        return Ok(Confirmation { progress, threshold, in_use: false, rekeyed: None });
     };
     let new_key = (key.check_value() != current).then_some(key);
     let rekeyed = new_key.is_some();
     let dealt = match &new_key {
-        Some(key) => refresh::for_new_key(app, key).await?,
+        Some(key) => refresh::for_new_key(custodian, key).await?,
         None => None,
     };
-    change_under(app, new_key, async |tx, registry, _| {
+    change_under(custodian, new_key, async |tx, registry, _| {
         let old = registry.operators.as_ref().map(|old| old.dealing.threshold);
         // Once more, since this registry is authenticated and cannot change under the lock.
         ensure(*registry.recognize_pending(&shown.shard)? == shown.generation, record::ALTERED)?;
@@ -154,52 +181,60 @@ pub(crate) async fn confirm(app: &App, from: IpAddr, text: &str) -> Result<Value
         )?;
         tx.db.keep_only_copies_of(id).await?;
         if old != Some(threshold) {
-            let detail =
-                json!({ "of": "operators", "old_k": old, "new_k": threshold, "approved_by": used });
-            tx.record(shown.by.did("custody.threshold_changed", detail)).await?;
+            let changed = CustodyActivity::ThresholdChanged {
+                of: "operators".into(),
+                old_k: old,
+                new_k: Some(threshold),
+                approved_by: used.clone(),
+            };
+            tx.record(&shown.by, changed).await?;
         }
-        tx.record(shown.by.did(
-            "custody.handed_over",
-            json!({ "generation_id": id.to_string(), "shown_back": used }),
-        ))
-        .await
+        let handed_over =
+            CustodyActivity::HandedOver { generation_id: id.to_string(), shown_back: used };
+        tx.record(&shown.by, handed_over).await
     })
     .await?;
-    Ok(json!({ "progress": threshold, "threshold": threshold, "in_use": true, "rekeyed": rekeyed }))
+    Ok(Confirmation {
+        progress: threshold.get().into(),
+        threshold,
+        in_use: true,
+        rekeyed: Some(rekeyed),
+    })
 }
 
 /// Wipes first, and tells the other nodes afterwards.
-pub(crate) async fn seal(app: &App, by: Actor<'_>) -> Result<()> {
+pub(crate) async fn seal(custodian: &Custodian, by: &Actor) -> Result<()> {
     {
-        let mut node = app.custodian.node.lock();
+        let mut node = custodian.node.lock();
         node.registry()?;
         node.unrecorded_seal = true;
-        app.custodian.journal.add(by.did("custody.seal", json!({})));
-        node.wipe(app, "an operator has sealed the server");
-        keepers::follow(app, &mut node);
+        custodian.journal.add(by, CustodyActivity::Sealed {});
+        custodian.wipe(&mut node, SEALED_BY_OPERATOR);
+        custodian.follow_registry(&mut node);
     }
     let alone = |fault| {
         refused(format!(
             "This node is sealed, but cannot tell any others yet: {fault}. Seal each of them too."
         ))
     };
-    record_seal(app).await.map_err(alone)
+    record_seal(custodian).await.map_err(alone)
 }
 
-pub(super) async fn record_seal(app: &App) -> Result<()> {
-    let _turn = app.custodian.turn.lock().await;
-    if !app.custodian.node.lock().unrecorded_seal {
+pub(super) async fn record_seal(custodian: &Custodian) -> Result<()> {
+    let _turn = custodian.turn.lock().await;
+    if !custodian.node.lock().unrecorded_seal {
         return Ok(());
     }
-    let row = app
-        .store
+    let row = custodian
+        .app
         .write_server(async |tx| {
             let mut row = tx.db.custody().await?;
-            (row.seals, row.held) = (row.seals + 1, true);
+            row.seals += 1;
+            row.held = true;
             tx.db.save_custody(&row).await.map(|()| row)
         })
         .await?;
-    node::learn(app, row, None)?;
-    app.custodian.node.lock().unrecorded_seal = false;
+    custodian.learn(row, None)?;
+    custodian.node.lock().unrecorded_seal = false;
     Ok(())
 }

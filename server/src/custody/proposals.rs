@@ -4,29 +4,29 @@
 use std::net::IpAddr;
 
 use kith_custody::keeper::Request;
-use kith_custody::registry::{Change, Member, Proposal, Registry, Split};
+use kith_custody::registry::{Change, Proposal, Registry, Split};
 use kith_custody::{BadShard, Dealing, GenerationId, MasterKey, Scheme};
 use kith_protocol::address::ServerAddress;
 use kith_protocol::{Count, Token, printable};
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
-use zeroize::Zeroizing;
 
-use super::keepers::Contact;
-use super::node::sync;
+use super::change::{change, change_under};
+use super::custodian::Custodian;
+use super::dealing::{dealing_for, enrol, shards_dealt};
 use super::operators::Shown;
-use super::record::{change, change_under};
-use super::{refresh, refused};
-use crate::app::App;
-use crate::audit::Actor;
+use super::record::refused;
+use super::replies::{Applied, ProposalSummary};
+use super::{keepers, refresh};
+use crate::activity::{Actor, CustodyActivity};
 use crate::error::{Refusal, Result, ensure};
+use std::sync::Arc;
 
 /// What is asked for. Whatever is left out stays as it is.
-#[derive(Deserialize)]
+#[derive(Serialize, Deserialize)]
 #[serde(tag = "change", rename_all = "lowercase")]
-pub(crate) enum Wish {
-    Rekey(Shape),
-    Issue(Shape),
+pub enum ChangeRequest {
+    Rekey(SplitRequest),
+    Issue(SplitRequest),
     Keepers {
         #[serde(default)]
         add: Vec<String>,
@@ -39,14 +39,14 @@ pub(crate) enum Wish {
     },
 }
 
-#[derive(Deserialize, Default, PartialEq)]
-pub(crate) struct Shape {
-    scheme: Option<String>,
-    threshold: Option<Count>,
-    shares: Option<Count>,
+#[derive(Serialize, Deserialize, Default, PartialEq)]
+pub struct SplitRequest {
+    pub scheme: Option<String>,
+    pub threshold: Option<Count>,
+    pub shares: Option<Count>,
 }
 
-impl Shape {
+impl SplitRequest {
     fn over(self, old: Option<&Dealing>) -> Result<Split> {
         let scheme = self
             .scheme
@@ -69,19 +69,23 @@ impl Shape {
     }
 }
 
-fn contact(app: &App, member: &Member) -> std::sync::Arc<Contact> {
-    Contact::new(&app.config, app.custodian.identity.as_ref(), member)
-}
-
-async fn settle(app: &App, registry: &Registry, wish: Wish) -> Result<Change> {
+async fn settle(
+    custodian: &Custodian,
+    registry: &Registry,
+    request: ChangeRequest,
+) -> Result<Change> {
     let operators = registry.operators.as_ref().map(|operators| &operators.dealing);
-    let (add, remove, threshold, force) = match wish {
-        Wish::Rekey(shape) if operators.is_none() && shape == Shape::default() => {
+    let (add, remove, threshold, force) = match request {
+        ChangeRequest::Rekey(wanted)
+            if operators.is_none() && wanted == SplitRequest::default() =>
+        {
             return Ok(Change::Rekey { split: None });
         }
-        Wish::Rekey(shape) => return Ok(Change::Rekey { split: Some(shape.over(operators)?) }),
-        Wish::Issue(shape) => return Ok(Change::Issue { split: shape.over(None)? }),
-        Wish::Keepers { add, remove, threshold, force } => (add, remove, threshold, force),
+        ChangeRequest::Rekey(wanted) => {
+            return Ok(Change::Rekey { split: Some(wanted.over(operators)?) });
+        }
+        ChangeRequest::Issue(wanted) => return Ok(Change::Issue { split: wanted.over(None)? }),
+        ChangeRequest::Keepers { add, remove, threshold, force } => (add, remove, threshold, force),
     };
     let mut members =
         registry.keepers.as_ref().map(|keepers| keepers.members.clone()).unwrap_or_default();
@@ -96,20 +100,19 @@ async fn settle(app: &App, registry: &Registry, wish: Wish) -> Result<Change> {
         })?);
         if !force
             && let Err(error) =
-                contact(app, &leaving).call(GenerationId([0; 16]), Request::Heartbeat).await
+                custodian.contact(&leaving).call(GenerationId([0; 16]), Request::Heartbeat).await
         {
             return Err(refused(format!(
                 "{error} To remove it without its shard being destroyed, add --force."
             )));
         }
     }
-    members.extend(
-        refresh::enrol(&app.config, app.custodian.identity.as_ref(), &add, &members).await?,
-    );
+    members
+        .extend(enrol(&custodian.app.config, custodian.identity.as_ref(), &add, &members).await?);
     let threshold = if members.is_empty() {
         Count::MIN
     } else {
-        refresh::dealing_for(members.len(), threshold, Scheme::Gf256)?.threshold
+        dealing_for(members.len(), threshold, Scheme::Gf256)?.threshold
     };
     Ok(Change::Keepers { members, threshold })
 }
@@ -133,72 +136,78 @@ fn in_words(change: &Change) -> String {
     }
 }
 
-fn summary(registry: &Registry, proposal: &Proposal) -> Value {
+fn summary(registry: &Registry, proposal: &Proposal) -> ProposalSummary {
     let shares = match &proposal.change {
         Change::Rekey { split: Some(split) } | Change::Issue { split } => split.shards.get(),
         _ => 0,
     };
-    json!({
-        "id": proposal.id(),
-        "description": in_words(&proposal.change),
-        "shares": shares,
-        "approvals": proposal.approvals.len(),
-        "needed": registry.approvals_needed(&proposal.change),
-    })
+    ProposalSummary {
+        id: proposal.id(),
+        description: in_words(&proposal.change),
+        shares: shares.into(),
+        approvals: proposal.approvals.len(),
+        needed: registry.approvals_needed(&proposal.change),
+        ticket: None,
+    }
 }
 
-pub(crate) async fn propose(app: &App, by: Actor<'_>, wish: Wish) -> Result<Value> {
-    sync(app).await?;
-    let known = app.custodian.node.lock().registry()?.clone();
-    let (wanted, ticket) = (settle(app, &known, wish).await?, Token::generate());
-    change(app, async |tx, registry, _| {
+pub(crate) async fn propose(
+    custodian: &Custodian,
+    by: &Actor,
+    request: ChangeRequest,
+) -> Result<ProposalSummary> {
+    custodian.sync().await?;
+    let known = custodian.node.lock().registry()?.clone();
+    let wanted = settle(custodian, &known, request).await?;
+    let ticket = Token::generate();
+    change(custodian, async |tx, registry, _| {
         let proposal = registry.propose(ticket.digest(), wanted, tx.now)?.clone();
-        tx.record(by.did(
-            "custody.proposed",
-            json!({ "proposal": proposal.id(), "change": in_words(&proposal.change) }),
-        ))
-        .await?;
-        let mut summary = summary(registry, &proposal);
-        summary["ticket"] = ticket.expose_hex().into();
-        Ok(summary)
+        let proposed = CustodyActivity::Proposed {
+            proposal: proposal.id(),
+            change: in_words(&proposal.change),
+        };
+        tx.record(by, proposed).await?;
+        let ticket = Some(ticket.expose_hex().into());
+        Ok(ProposalSummary { ticket, ..summary(registry, &proposal) })
     })
     .await
 }
 
-pub(crate) async fn describe(app: &App, id: &str) -> Result<Value> {
-    sync(app).await?;
-    let mut registry = app.custodian.node.lock().registry()?.clone();
-    let proposal = registry.proposal(id, app.now())?.clone();
+pub(crate) async fn describe(custodian: &Custodian, id: &str) -> Result<ProposalSummary> {
+    custodian.sync().await?;
+    let mut registry = custodian.node.lock().registry()?.clone();
+    let proposal = registry.proposal(id, custodian.app.now())?.clone();
     Ok(summary(&registry, &proposal))
 }
 
-pub(crate) async fn approve(app: &App, from: IpAddr, id: &str, text: &str) -> Result<Value> {
-    let shown = Shown::check(app, from, text, Registry::recognize).await?;
-    change(app, async |tx, registry, _| {
+pub(crate) async fn approve(
+    custodian: &Custodian,
+    from: IpAddr,
+    id: &str,
+    text: &str,
+) -> Result<ProposalSummary> {
+    let shown = Shown::check(custodian, from, text, Registry::recognize).await?;
+    change(custodian, async |tx, registry, _| {
         // Once more, since this registry is authenticated and cannot change under the lock.
         registry.recognize(&shown.shard)?;
         let proposal = registry.proposal(id, tx.now)?;
         ensure(proposal.approvals.insert(shown.shard.index), BadShard::Repeat)?;
         let proposal = proposal.clone();
-        tx.record(shown.by.did("custody.approved", json!({ "proposal": proposal.id() }))).await?;
+        tx.record(&shown.by, CustodyActivity::Approved { proposal: proposal.id() }).await?;
         Ok(summary(registry, &proposal))
     })
     .await
 }
 
-#[derive(Serialize, Default)]
-pub(crate) struct Applied {
-    /// Operators' new shards, which this answer alone holds. They take over once shown back.
-    shards: Vec<Zeroizing<String>>,
-    /// Keepers that have been removed, and may still hold an old shard.
-    unreached: Vec<String>,
-}
-
-pub(crate) async fn apply(app: &App, by: Actor<'_>, ticket: &Token) -> Result<Applied> {
-    sync(app).await?;
-    let (key, mut known) = app.custodian.node.lock().vouched(app)?;
+pub(crate) async fn apply(
+    custodian: &Arc<Custodian>,
+    by: &Actor,
+    ticket: &Token,
+) -> Result<Applied> {
+    custodian.sync().await?;
+    let (key, mut known) = custodian.node.lock().vouched(&custodian.app)?;
     // It is used up only by the transaction that carries it out, so a failure can be tried again.
-    let proposal = known.take_approved(ticket.digest(), app.now())?;
+    let proposal = known.take_approved(ticket.digest(), custodian.app.now())?;
     let use_up = |registry: &mut Registry, now| -> Result<()> {
         let unchanged = registry.take_approved(ticket.digest(), now)? == proposal;
         ensure(unchanged, refused("The proposal has just changed. Try again."))
@@ -206,12 +215,12 @@ pub(crate) async fn apply(app: &App, by: Actor<'_>, ticket: &Token) -> Result<Ap
     match proposal.change.clone() {
         Change::Rekey { split: Some(split) } | Change::Issue { split } => {
             let new_key = matches!(proposal.change, Change::Rekey { .. }).then(MasterKey::generate);
-            change(app, async |tx, registry, key| {
+            change(custodian, async |tx, registry, key| {
                 use_up(registry, tx.now)?;
                 let (generation, shards) =
                     Dealing::new(split.scheme, split.threshold, split.shards)?
                         .deal(new_key.as_ref().unwrap_or(key), tx.now)?;
-                tx.record(refresh::generated(by, &generation, "operators")).await?;
+                tx.record(by, shards_dealt(&generation, "operators")).await?;
                 registry.await_confirmation(generation);
                 Ok(Applied {
                     shards: shards.iter().map(|shard| shard.to_text()).collect(),
@@ -223,8 +232,9 @@ pub(crate) async fn apply(app: &App, by: Actor<'_>, ticket: &Token) -> Result<Ap
         Change::Rekey { split: None } => {
             let new_key = MasterKey::generate();
             let staged =
-                refresh::stage(app, by, "the master key is being replaced", &new_key, None).await?;
-            change_under(app, Some(new_key), async |tx, registry, _| {
+                refresh::stage(custodian, by, "the master key is being replaced", &new_key, None)
+                    .await?;
+            change_under(custodian, Some(new_key), async |tx, registry, _| {
                 use_up(registry, tx.now)?;
                 registry.void_the_unfinished();
                 staged.commit(tx, registry).await.map(|()| Applied::default())
@@ -233,32 +243,43 @@ pub(crate) async fn apply(app: &App, by: Actor<'_>, ticket: &Token) -> Result<Ap
         }
         Change::Keepers { members, threshold } => {
             let staged = refresh::stage(
-                app,
+                custodian,
                 by,
                 "the keepers change",
                 &key,
                 Some((members.clone(), threshold)),
             )
             .await?;
-            let old = change(app, async |tx, registry, current| {
+            let old = change(custodian, async |tx, registry, current| {
                 use_up(registry, tx.now)?;
                 ensure(current.check_value() == key.check_value(), Refusal::Sealed)?;
                 let old = registry.keepers.clone();
                 staged.commit(tx, registry).await?;
                 // Another list of keepers was drawn up against the one that has just gone.
                 registry.proposals.retain(|other| !matches!(other.change, Change::Keepers { .. }));
-                let (old_k, new_k) = (old.as_ref().map(|old| old.generation.dealing.threshold), registry.keepers.as_ref().map(|_| threshold));
-                let action = if old_k == new_k { "custody.keepers_changed" } else { "custody.threshold_changed" };
-                let detail = json!({ "of": "keepers", "old_k": old_k, "new_k": new_k, "approved_by": proposal.approvals });
-                tx.record(by.did(action, detail)).await.map(|()| old)
-            }).await?;
-            super::keepers::call_the_roll(app).await;
+                let of = "keepers".to_owned();
+                let old_k = old.as_ref().map(|old| old.generation.dealing.threshold);
+                let new_k = registry.keepers.as_ref().map(|_| threshold);
+                let approved_by = proposal.approvals.iter().copied().collect();
+                let changed = if old_k == new_k {
+                    CustodyActivity::KeepersChanged { of, old_k, new_k, approved_by }
+                } else {
+                    CustodyActivity::ThresholdChanged { of, old_k, new_k, approved_by }
+                };
+                tx.record(by, changed).await.map(|()| old)
+            })
+            .await?;
+            keepers::heartbeat_all(custodian).await;
             let mut applied = Applied::default();
             let Some(old) = old else { return Ok(applied) };
             for leaving in
                 old.members.iter().filter(|old| members.iter().all(|member| member.id != old.id))
             {
-                if contact(app, leaving).call(old.generation.id(), Request::Destroy).await.is_err()
+                if custodian
+                    .contact(leaving)
+                    .call(old.generation.id(), Request::Destroy)
+                    .await
+                    .is_err()
                 {
                     applied.unreached.push(leaving.id.clone());
                 }

@@ -1,18 +1,18 @@
 //! Replacing the master key, and every data key under it, in one transaction.
 
 use kith_custody::MasterKey;
-use serde_json::json;
 
-use crate::audit::Actor;
+use crate::activity::{Actor, CustodyActivity};
 use crate::error::Result;
-use crate::store::ServerTx;
+use crate::transaction::ServerTx;
 use crate::vault::OrgKey;
 
 pub(super) async fn rotate(tx: &mut ServerTx<'_>, old: &MasterKey, new: &MasterKey) -> Result<()> {
     let mut cells = 0u64;
     for listed in tx.db.organizations().await? {
         let mut org = tx.db.lock_organization(listed.id).await?;
-        let (old_key, new_key) = (OrgKey::unwrap(old, &org)?, OrgKey::generate());
+        let old_key = OrgKey::unwrap(old, &org)?;
+        let new_key = OrgKey::generate();
         for place in tx.db.places(org.id).await? {
             // One damaged cell must not keep a key that has leaked in use.
             let again = |cell: Vec<u8>| match old_key.decrypt(place, &cell) {
@@ -30,6 +30,6 @@ pub(super) async fn rotate(tx: &mut ServerTx<'_>, old: &MasterKey, new: &MasterK
         tx.db.save_organization(&org).await?;
         tx.changed.push(org.into());
     }
-    let detail = json!({ "organizations": tx.changed.len(), "cells": cells });
-    tx.record(Actor::Server.did("custody.keys_rotated", detail)).await
+    let rotated = CustodyActivity::KeysRotated { organizations: tx.changed.len(), cells };
+    tx.record(&Actor::Server, rotated).await
 }

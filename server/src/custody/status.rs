@@ -1,115 +1,72 @@
 //! The state of custody, as `GET /custody/status` gives it.
 
-use kith_custody::Generation;
-use kith_custody::presence::Standing;
-use kith_protocol::Count;
-use serde::{Deserialize, Serialize};
+use std::sync::Arc;
+use std::time::Duration;
 
-use crate::app::App;
+use kith_custody::presence::{Holding, Standing};
 
-pub(crate) const STATES: [&str; 5] =
-    ["sealed", "reconstructing", "available", "degraded", "refreshing"];
+use super::custodian::Custodian;
+use super::keepers;
+use super::node::Node;
+use super::replies::{
+    Dealt, Details, KeeperStatus, KeepersChecked, Pending, ShardState, State, Status,
+};
 
-#[derive(Serialize, Deserialize)]
-pub struct Status {
-    pub state: String,
-    /// How many shards open the server: operators', or keepers' where there are only those. 0 for a key file.
-    pub threshold: u8,
-    pub progress: usize,
-    /// Only for the admin token.
-    #[serde(flatten)]
-    pub details: Details,
+/// Fetches and checks every keeper's shard, now.
+pub(crate) async fn check_keepers(custodian: &Arc<Custodian>) -> KeepersChecked {
+    keepers::fetch_all(custodian).await;
+    KeepersChecked { index: None, generation: None, keepers: status(custodian).details.keepers }
 }
 
-#[derive(Serialize, Deserialize, Default)]
-#[serde(default)]
-pub struct Details {
-    /// Whether operators have sealed it, so that keepers may not open it.
-    pub held: bool,
-    pub operators: Option<Dealt>,
-    pub approvers: Option<Dealt>,
-    pub pending: Vec<Pending>,
-    pub keeper_generation: Option<Dealt>,
-    pub keepers: Vec<KeeperStatus>,
-    pub keepers_present: usize,
-    /// While degraded, the seconds until the key is wiped, unless no timer runs.
-    pub seals_in: Option<u64>,
-    pub mails: bool,
-}
-
-#[derive(Serialize, Deserialize)]
-pub struct Dealt {
-    pub id: String,
-    pub scheme: String,
-    pub threshold: Count,
-    pub shares: Count,
-    pub created_on: String,
-}
-
-/// A generation that has yet to be shown back.
-#[derive(Serialize, Deserialize)]
-pub struct Pending {
-    pub generation: Dealt,
-    pub progress: usize,
-}
-
-#[derive(Serialize, Deserialize)]
-pub struct KeeperStatus {
-    pub id: String,
-    pub url: String,
-    pub standing: String,
-    pub shard: String,
-    pub problem: Option<String>,
-}
-
-impl Details {
-    /// Each generation in use, with who holds it.
-    pub fn generations(&self) -> impl Iterator<Item = (&'static str, &Dealt)> {
-        let all = [
-            ("Operators", &self.operators),
-            ("Approval tokens", &self.approvers),
-            ("Keepers", &self.keeper_generation),
-        ];
-        all.into_iter().filter_map(|(holders, dealt)| Some((holders, dealt.as_ref()?)))
+fn keepers_of(node: &Node, now: Duration) -> Vec<KeeperStatus> {
+    let mut keepers = Vec::new();
+    for (member, standing, holding) in node.presence.iter().flat_map(|known| known.standings(now)) {
+        let shard = match (standing, holding) {
+            (Standing::Unreachable, _) => ShardState::Unknown,
+            (_, Holding::Present) => ShardState::Present,
+            (_, Holding::Empty) => ShardState::Empty,
+            (_, Holding::Wrong) => ShardState::Wrong,
+        };
+        let contact = node.contacts.get(&member.id);
+        keepers.push(KeeperStatus {
+            id: member.id.clone(),
+            url: member.url.clone(),
+            standing: standing.as_str().into(),
+            shard,
+            problem: contact.and_then(|contact| contact.problem.lock().clone()),
+        });
     }
+    keepers
 }
 
-impl Dealt {
-    pub(super) fn of(generation: &Generation) -> Self {
-        let dealing = &generation.dealing;
-        Self {
-            id: dealing.id.to_string(),
-            scheme: dealing.scheme.as_str().into(),
-            threshold: dealing.threshold,
-            shares: dealing.shards,
-            created_on: generation.created_on.to_string(),
-        }
-    }
-}
-
-pub(crate) fn status(app: &App) -> Status {
-    super::keepers::drive(app, |_, _| Vec::new());
-    let mut node = app.custodian.node.lock();
-    let (now, is_open) = (node.elapsed(app), app.store.vault.is_open());
+pub(crate) fn status(custodian: &Arc<Custodian>) -> Status {
+    keepers::drive(custodian, |_, _| Vec::new());
+    let mut node = custodian.node.lock();
+    let now = node.elapsed(&custodian.app);
+    let is_open = custodian.app.vault.is_open();
     let Some(registry) = &node.registry else {
         return Status {
-            state: if is_open { "available" } else { "sealed" }.into(),
+            state: if is_open { State::Available } else { State::Sealed },
             threshold: 0,
             progress: 0,
             details: Details::default(),
         };
     };
-    let (presence, keepers) =
-        (node.presence.as_ref(), registry.keepers.as_ref().map(|keepers| &keepers.generation));
+    let presence = node.presence.as_ref();
+    let keepers = registry.keepers.as_ref().map(|keepers| &keepers.generation);
     let gathered = presence.map_or(0, |presence| presence.gathered());
     let state = match is_open {
-        false if gathered > 0 => "reconstructing",
-        false => "sealed",
-        true if presence.is_some_and(|presence| !presence.has_quorum(now)) => "degraded",
-        true if registry.staged.as_ref().is_some_and(|staged| app.now() < staged.until) => {
-            "refreshing"
+        false if gathered > 0 => State::Reconstructing,
+        false => State::Sealed,
+        true if presence.is_some_and(|presence| !presence.has_quorum(now)) => State::Degraded,
+        true if registry
+            .staged
+            .as_ref()
+            .is_some_and(|staged| custodian.app.now() < staged.until) =>
+        {
+            State::Refreshing
         }
-        true => "available",
+        true => State::Available,
     };
     let (threshold, progress) = match registry
         .people()
@@ -118,7 +75,7 @@ pub(crate) fn status(app: &App) -> Status {
         Some(people) => (people.dealing.threshold.get(), node.tally.progress(people.id())),
         None => (keepers.map_or(0, |keepers| keepers.dealing.threshold.get()), gathered),
     };
-    let standings = presence.into_iter().flat_map(|presence| presence.standings(now));
+
     let details = Details {
         held: node.is_held(),
         operators: registry.operators.as_ref().map(Dealt::of),
@@ -132,24 +89,12 @@ pub(crate) fn status(app: &App) -> Status {
             })
             .collect(),
         keeper_generation: keepers.map(Dealt::of),
-        keepers: standings
-            .map(|(member, standing, holding)| KeeperStatus {
-                id: member.id.clone(),
-                url: member.url.clone(),
-                standing: standing.as_str().into(),
-                shard: if standing == Standing::Unreachable { "unknown" } else { holding.as_str() }
-                    .into(),
-                problem: node
-                    .contacts
-                    .get(&member.id)
-                    .and_then(|contact| contact.problem.lock().clone()),
-            })
-            .collect(),
+        keepers: keepers_of(&node, now),
         keepers_present: presence.map_or(0, |presence| presence.present(now)),
         seals_in: presence
             .and_then(|presence| presence.deadline())
             .map(|deadline| deadline.saturating_sub(now).as_secs()),
-        mails: app.postman.is_some(),
+        mails: custodian.app.mailer.is_some(),
     };
-    Status { state: state.into(), threshold, progress, details }
+    Status { state, threshold, progress, details }
 }

@@ -10,13 +10,14 @@ use kith_protocol::address::{Action, Link, ServerAddress};
 use kith_protocol::crypto::Digest;
 use kith_protocol::{Email, Token, UserId};
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Deserializer, Serialize};
+use serde::{Deserialize, Deserializer};
 use serde_json::{Value, json};
 
 use super::peer::Peer;
-use super::{State, body, headers};
+use super::{Shared, State, body, headers};
+use crate::activity::IfGiven;
+use crate::activity::{Activity, Actor};
 use crate::app::App;
-use crate::audit::Actor;
 use crate::error::{Fault, Refusal, Result, ensure};
 use crate::hub::Signal;
 use crate::store::{Organization, Settings, User};
@@ -41,20 +42,18 @@ impl Admin {
             return Ok(Self(peer));
         }
         app.throttle.fail(peer.address, Credential::AdminToken, app.now())?;
-        let act = Actor::Anonymous(peer.address).tried("administration.refused", json!({}));
-        app.store.write_server(async |tx| tx.record(act).await).await?;
+        app.record(&Actor::Anonymous(peer.address), Activity::AdminTokenRefused {}).await?;
         Err(Refusal::BadCredential.into())
     }
 
-    pub(super) fn actor(&self) -> Actor<'static> {
+    pub(super) fn actor(&self) -> Actor {
         Actor::AdminToken(self.0.address)
     }
 
     /// Records that something of the server as a whole is being read.
     pub(super) async fn reads(&self, app: &App, what: &str) -> Result<()> {
-        ensure(app.store.vault.is_open(), Refusal::Sealed)?;
-        let act = self.actor().tried("administration.read", json!({ "what": what }));
-        app.store.write_server(async |tx| tx.record(act).await).await
+        ensure(app.vault.is_open(), Refusal::Sealed)?;
+        app.record(&self.actor(), Activity::AdministrationRead { what: what.into() }).await
     }
 
     /// The organization in the path, once it is recorded that something of it is being read.
@@ -65,22 +64,22 @@ impl Admin {
         what: &str,
     ) -> Result<Arc<Organization>> {
         let org = organization(app, parts).await?;
-        let act = self.actor().tried("administration.read", json!({ "what": what }));
-        app.store.write(org.id, async |tx| tx.record(act).await).await?;
+        let read = Activity::AdministrationRead { what: what.into() };
+        app.write_organization(org.id, async |tx| tx.record(&self.actor(), read).await).await?;
         Ok(org)
     }
 }
 
-impl FromRequestParts<Arc<App>> for Admin {
+impl FromRequestParts<Shared> for Admin {
     type Rejection = Fault;
 
-    async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Self> {
-        Self::check(app, parts, headers::bearer(&parts.headers), None).await
+    async fn from_request_parts(parts: &mut Parts, shared: &Shared) -> Result<Self> {
+        Self::check(&shared.app, parts, headers::bearer(&parts.headers), None).await
     }
 }
 
 async fn organization(app: &App, parts: &Parts) -> Result<Arc<Organization>> {
-    ensure(app.store.vault.is_open(), Refusal::Sealed)?;
+    ensure(app.vault.is_open(), Refusal::Sealed)?;
     app.organization(&headers::organization(parts, 3)?).await
 }
 
@@ -98,23 +97,32 @@ fn present<'de, D: Deserializer<'de>>(input: D) -> Result<Option<Option<u32>>, D
 }
 
 /// The body of a creation or a change. Whatever is absent stays as it is.
-#[derive(Deserialize, Serialize)]
+#[derive(Deserialize)]
 struct Changes {
-    #[serde(skip_serializing)]
     organization_id: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+
     is_expired: Option<bool>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+
     user_profile_outsider_allowed: Option<bool>,
-    #[serde(default, deserialize_with = "present", skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "present")]
     active_users_limit: Option<Option<u32>>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+
     realm_minimum_archiving_period_before_deletion: Option<u32>,
-    #[serde(skip_serializing)]
+
     tos: Option<Value>,
 }
 
 impl Changes {
+    fn activity(&self) -> Activity {
+        let archiving_period = IfGiven(self.realm_minimum_archiving_period_before_deletion);
+        Activity::OrganizationChanged {
+            is_expired: IfGiven(self.is_expired),
+            user_profile_outsider_allowed: IfGiven(self.user_profile_outsider_allowed),
+            active_users_limit: IfGiven(self.active_users_limit),
+            realm_minimum_archiving_period_before_deletion: archiving_period,
+        }
+    }
+
     fn applied_to(&self, old: Settings) -> Result<Settings, Refusal> {
         ensure(self.tos.is_none(), invalid("Kith has no terms of service; leave `tos` out"))?;
         Ok(Settings {
@@ -144,20 +152,22 @@ pub(super) async fn create(
 ) -> Result<Json<Value>> {
     let changes: Changes = json_body(&app, body).await?;
     let name = changes.organization_id.as_deref().unwrap_or_default().parse().map_err(invalid)?;
-    let (server, token) = (address_used(&parts, &admin.0)?, Token::generate());
+    let server = address_used(&parts, &admin.0)?;
+    let token = Token::generate();
     organizations::create(
         &app,
-        admin.actor(),
+        &admin.actor(),
         &name,
         changes.applied_to(Settings::default())?,
         Some(&token),
     )
     .await?;
     let link = |server| Link::new(server, name.clone(), Action::Bootstrap(Some(token.clone())));
+    let public = app.config.public_url.clone().map(|server| link(server).to_parsec_url());
     Ok(Json(json!({
         "bootstrap_url": link(server.clone()).to_parsec_url(),
         "bootstrap_url_as_http_redirection": link(server).to_http_url(),
-        "public_bootstrap_url": app.config.public_url.clone().map(|server| link(server).to_parsec_url()),
+        "public_bootstrap_url": public,
     })))
 }
 
@@ -190,17 +200,17 @@ pub(super) async fn change(
     body: Body,
 ) -> Result<Json<Value>> {
     let changes = json_body::<Changes>(&app, body).await;
-    let (org, changes) = (organization(&app, &parts).await?, changes?);
-    app.store
-        .write(org.id, async |tx| {
-            tx.org.settings = changes.applied_to(tx.org.settings)?;
-            if let Some(expired) = changes.is_expired {
-                tx.org.expired = expired;
-                tx.signal(Signal::Recheck { user: None });
-            }
-            tx.record(admin.actor().did("organization.change", json!(changes))).await
-        })
-        .await?;
+    let org = organization(&app, &parts).await?;
+    let changes = changes?;
+    app.write_organization(org.id, async |tx| {
+        tx.org.settings = changes.applied_to(tx.org.settings)?;
+        if let Some(expired) = changes.is_expired {
+            tx.org.expired = expired;
+            tx.signal(Signal::Recheck { user: None });
+        }
+        tx.record(&admin.actor(), changes.activity()).await
+    })
+    .await?;
     Ok(Json(json!({})))
 }
 
@@ -216,9 +226,8 @@ fn describe_user(user: &User) -> Value {
 pub(super) async fn users(app: State, admin: Admin, parts: Parts) -> Result<Json<Value>> {
     let org = admin.reads_organization(&app, &parts, "users").await?;
     let all = app.store.read().await?.users(org.id).await?;
-    Ok(Json(
-        json!({ "users": all.iter().filter(|user| !user.is_revoked()).map(describe_user).collect::<Value>() }),
-    ))
+    let active = all.iter().filter(|user| !user.is_revoked());
+    Ok(Json(json!({ "users": active.map(describe_user).collect::<Value>() })))
 }
 
 #[derive(Deserialize)]
@@ -235,26 +244,20 @@ pub(super) async fn freeze(
     body: Body,
 ) -> Result<Json<Value>> {
     let request = json_body::<Freeze>(&app, body).await;
-    let (org, request) = (organization(&app, &parts).await?, request?);
-    app.store
-        .write(org.id, async |tx| {
-            let user = match (&request.user_id, &request.user_email) {
-                (Some(id), None) => {
-                    tx.db.user(org.id, id.parse::<UserId>().map_err(invalid)?).await?
-                }
-                (None, Some(email)) => {
-                    tx.db
-                        .active_user_with(org.id, &email.parse::<Email>().map_err(invalid)?)
-                        .await?
-                }
-                _ => {
-                    return Err(
-                        Refusal::BadRequest("Give either user_id or user_email".into()).into()
-                    );
-                }
-            };
-            let user = user.filter(|user| !user.is_revoked()).ok_or(Refusal::NotFound("User"))?;
-            Ok(Json(describe_user(&users::freeze(tx, admin.actor(), user, request.frozen).await?)))
-        })
-        .await
+    let org = organization(&app, &parts).await?;
+    let request = request?;
+    app.write_organization(org.id, async |tx| {
+        let user = match (&request.user_id, &request.user_email) {
+            (Some(id), None) => tx.db.user(org.id, id.parse::<UserId>().map_err(invalid)?).await?,
+            (None, Some(email)) => {
+                tx.db.active_user_with(org.id, &email.parse::<Email>().map_err(invalid)?).await?
+            }
+            _ => {
+                return Err(Refusal::BadRequest("Give either user_id or user_email".into()).into());
+            }
+        };
+        let user = user.filter(|user| !user.is_revoked()).ok_or(Refusal::NotFound("User"))?;
+        Ok(Json(describe_user(&users::freeze(tx, &admin.actor(), user, request.frozen).await?)))
+    })
+    .await
 }

@@ -29,7 +29,9 @@ pub(super) async fn read(app: &App, body: Body) -> Result<Received<'_>, Refusal>
 
 async fn collect(app: &App, mut body: Body) -> Result<Received<'_>, Refusal> {
     ensure(body.size_hint().lower() <= DISCARDED as u64, Refusal::TooLarge)?;
-    let (mut bytes, mut place, mut size) = (Zeroizing::new(Vec::new()), None, 0);
+    let mut bytes = Zeroizing::new(Vec::new());
+    let mut place = None;
+    let mut size = 0;
     while let Some(frame) = body.frame().await {
         let frame = frame.map_err(|_| Refusal::BadRequest("The body is cut short".into()))?;
         let Some(data) = frame.data_ref() else { continue };

@@ -3,14 +3,16 @@
 use axum::response::Response;
 use kith_protocol::commands::*;
 
+use super::call::{Call, Served};
 use super::headers::Version;
 use super::peer::Peer;
-use super::rpc::Call;
 use crate::access::{Caller, Guest};
 use crate::app::App;
+use crate::certificates::Encoded;
 use crate::error::{Refusal, Result, ensure};
 use crate::store::Organization;
 use crate::{certificates, conduit, invitations, organizations, policy, recovery, secrets, users};
+use axum::body::Body;
 
 /// Returns the answer of the first command that `call` names. The handlers' futures are boxed, so
 /// that a light request does not carry room for the heaviest.
@@ -19,7 +21,7 @@ macro_rules! serve {
         if $call.name == <$command>::NAME {
             let request = $call.request::<$command>()?;
             let outcome = Box::pin($handler($app, $context, request)).await;
-                return $call.answer::<$command>(outcome);
+            return $call.answer::<$command>(outcome);
         }
     )+};
 }
@@ -87,8 +89,10 @@ pub(super) async fn authenticated(
         return authenticated_in_api4(app, caller, peer, call).await;
     }
     check_codes_agree(&call)?;
+    if call.name == CertificateGet::NAME {
+        return send_certificates(app, caller, call.request()?, call).await;
+    }
     serve! { app, call;
-        CertificateGet => certificates::get, (caller, &call.long_list);
         UserCreate => users::create_user, caller;
         DeviceCreate => users::create_device, caller;
         UserUpdate => users::update, caller;
@@ -153,10 +157,13 @@ async fn authenticated_in_api4(
     peer: &Peer,
     call: Call<'_>,
 ) -> Result<Response> {
+    if call.name == api4::CertificateGet::NAME {
+        let request = crate::api4::certificate_get(call.request()?);
+        return send_certificates(app, caller, request, call).await;
+    }
     let greeter = (caller, &peer.gone);
     serve! { app, call;
         api4::OrganizationConfig => crate::api4::organization_config, caller;
-        api4::CertificateGet => crate::api4::certificates, (caller, &call.long_list);
         RecoverySetup => recovery::setup, caller;
         RecoveryDelete => recovery::delete, caller;
         api4::InviteNew => crate::api4::invite, caller;
@@ -171,4 +178,18 @@ async fn authenticated_in_api4(
         Ping => organizations::ping, caller;
     }
     unknown()
+}
+
+/// The one reply that may be too long to hold in memory.
+async fn send_certificates(
+    app: &App,
+    caller: &Caller,
+    request: CertificateGet,
+    call: Call<'_>,
+) -> Result<Response> {
+    let body = match Box::pin(certificates::get(app, caller, request)).await? {
+        Encoded::Whole(bytes) => bytes.into(),
+        Encoded::Streamed(parts) => Body::from_stream(parts),
+    };
+    Ok(call.respond(Served { command: CertificateGet::NAME, status: "ok" }, body))
 }

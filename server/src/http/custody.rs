@@ -1,5 +1,6 @@
 //! The routes under `/custody`, all of which work while sealed. A shard is its own credential.
 
+use axum::response::{IntoResponse, Response};
 use std::sync::Arc;
 
 use axum::body::Body;
@@ -13,12 +14,14 @@ use zeroize::Zeroizing;
 
 use super::administration::{Admin, json_body};
 use super::peer::Peer;
-use super::{State, headers};
-use crate::app::App;
-use crate::custody;
+use super::{CustodyState, Shared, headers};
+use crate::custody::{
+    self, ChangeRequest, Confirmation, Custodian, KeepersChecked, ProposalSummary, Refreshed,
+    Status,
+};
 use crate::error::{Fault, Refusal, Result, ensure};
 
-pub(super) fn routes() -> Router<Arc<App>> {
+pub(super) fn routes() -> Router<Shared> {
     Router::new()
         .route("/custody/status", get(status))
         .route("/custody/unseal", post(unseal))
@@ -35,24 +38,25 @@ pub(super) fn routes() -> Router<Arc<App>> {
 }
 
 pub(super) fn expect_privacy(peer: &Peer) -> Result<(), Refusal> {
-    let advice = "Shards do not travel over plain HTTP. Use https://, or run this on the server's own machine.";
+    let advice = "Shards do not travel over plain HTTP. Use https://, or run this on the server's \
+                  own machine.";
     ensure(peer.tls || peer.address.is_loopback(), Refusal::BadRequest(advice.into()))
 }
 
 /// A body of `{"shard": "…"}`, and where it came from.
 struct WithShard(std::net::IpAddr, Zeroizing<String>);
 
-impl FromRequest<Arc<App>> for WithShard {
+impl FromRequest<Shared> for WithShard {
     type Rejection = Fault;
 
-    async fn from_request(request: Request, app: &Arc<App>) -> Result<Self> {
+    async fn from_request(request: Request, shared: &Shared) -> Result<Self> {
         #[derive(Deserialize)]
         struct Given {
             shard: Zeroizing<String>,
         }
         let peer = request.extensions().get::<Peer>().ok_or(Refusal::BadCredential)?.clone();
         // The parser's own message may quote what it was given.
-        let given = json_body::<Given>(app, request.into_body())
+        let given = json_body::<Given>(&shared.app, request.into_body())
             .await
             .or(Err(Refusal::InvalidBody("Send {\"shard\": \"KITH1-…\"}".into())));
         expect_privacy(&peer)?;
@@ -61,100 +65,122 @@ impl FromRequest<Arc<App>> for WithShard {
 }
 
 /// Answers once what has happened is in the audit log.
-async fn audited<T: Serialize>(app: &App, outcome: Result<T>) -> Result<Json<T>> {
-    custody::write_journal(app).await;
+async fn audited<T: Serialize>(custodian: &Custodian, outcome: Result<T>) -> Result<Json<T>> {
+    custodian.write_journal().await;
     outcome.map(Json)
 }
 
-fn public_status(app: &App) -> Value {
-    let custody::Status { state, threshold, progress, .. } = custody::status(app);
-    json!({ "state": state, "threshold": threshold, "progress": progress })
+/// The status without what only the admin token may see.
+#[derive(Serialize)]
+struct PublicStatus {
+    state: custody::State,
+    threshold: u8,
+    progress: usize,
 }
 
-async fn status(app: State, parts: Parts) -> Result<Json<Value>> {
-    let Some(token) = headers::bearer(&parts.headers) else { return Ok(Json(public_status(&app))) };
-    Admin::check(&app, &parts, Some(token), None).await?;
-    Ok(Json(json!(custody::status(&app))))
+fn public_status(custodian: &Arc<Custodian>) -> PublicStatus {
+    let Status { state, threshold, progress, .. } = custody::status(custodian);
+    PublicStatus { state, threshold, progress }
 }
 
-async fn unseal(app: State, WithShard(from, shard): WithShard) -> Result<Json<Value>> {
-    audited(&app, custody::unseal(&app, from, &shard).await.map(|()| public_status(&app))).await
+async fn status(custodian: CustodyState, parts: Parts) -> Result<Response> {
+    let Some(token) = headers::bearer(&parts.headers) else {
+        return Ok(Json(public_status(&custodian)).into_response());
+    };
+    Admin::check(&custodian.app, &parts, Some(token), None).await?;
+    Ok(Json(custody::status(&custodian)).into_response())
 }
 
-async fn verify(app: State, WithShard(from, shard): WithShard) -> Result<Json<Value>> {
-    let mut outcome = custody::verify(&app, from, &shard).await;
-    if let Ok(verdict) = &mut outcome {
-        custody::check_keepers(&app).await;
-        verdict["keepers"] = json!(custody::status(&app).details.keepers);
-    }
-    audited(&app, outcome).await
+async fn unseal(
+    custodian: CustodyState,
+    WithShard(from, shard): WithShard,
+) -> Result<Json<PublicStatus>> {
+    let outcome = custody::unseal(&custodian, from, &shard).await;
+    audited(&custodian, outcome.map(|()| public_status(&custodian))).await
 }
 
-async fn confirm(app: State, WithShard(from, shard): WithShard) -> Result<Json<Value>> {
-    audited(&app, custody::confirm(&app, from, &shard).await).await
+async fn verify(
+    custodian: CustodyState,
+    WithShard(from, shard): WithShard,
+) -> Result<Json<KeepersChecked>> {
+    let outcome = async {
+        let (index, generation) = custody::verify(&custodian, from, &shard).await?;
+        let keepers = custody::check_keepers(&custodian).await;
+        Ok(KeepersChecked { index: Some(index), generation: Some(generation), ..keepers })
+    };
+    audited(&custodian, outcome.await).await
 }
 
-async fn seal(app: State, admin: Admin) -> Result<Json<Value>> {
-    audited(&app, custody::seal(&app, admin.actor()).await.map(|()| public_status(&app))).await
+async fn confirm(
+    custodian: CustodyState,
+    WithShard(from, shard): WithShard,
+) -> Result<Json<Confirmation>> {
+    audited(&custodian, custody::confirm(&custodian, from, &shard).await).await
 }
 
-async fn refresh(app: State, admin: Admin) -> Result<Json<Value>> {
-    custody::sync(&app).await?;
-    audited(&app, custody::refresh(&app, admin.actor(), "it was asked for").await).await
+async fn seal(custodian: CustodyState, admin: Admin) -> Result<Json<PublicStatus>> {
+    let outcome = custody::seal(&custodian, &admin.actor()).await;
+    audited(&custodian, outcome.map(|()| public_status(&custodian))).await
 }
 
-async fn check_keepers(app: State, _: Admin) -> Result<Json<Value>> {
-    custody::check_keepers(&app).await;
-    audited(&app, Ok(json!({ "keepers": custody::status(&app).details.keepers }))).await
+async fn refresh(custodian: CustodyState, admin: Admin) -> Result<Json<Refreshed>> {
+    custodian.sync().await?;
+    let outcome = custody::refresh(&custodian, &admin.actor(), "it was asked for").await;
+    audited(&custodian, outcome).await
 }
 
-async fn propose(app: State, admin: Admin, body: Body) -> Result<Json<Value>> {
-    custody::propose(&app, admin.actor(), json_body::<custody::Wish>(&app, body).await?)
-        .await
-        .map(Json)
+async fn check_keepers(custodian: CustodyState, _: Admin) -> Result<Json<KeepersChecked>> {
+    audited(&custodian, Ok(custody::check_keepers(&custodian).await)).await
 }
 
-async fn describe(app: State, Path(id): Path<String>) -> Result<Json<Value>> {
-    custody::describe(&app, &id).await.map(Json)
+async fn propose(
+    custodian: CustodyState,
+    admin: Admin,
+    body: Body,
+) -> Result<Json<ProposalSummary>> {
+    let request: ChangeRequest = json_body(&custodian.app, body).await?;
+    custody::propose(&custodian, &admin.actor(), request).await.map(Json)
+}
+
+async fn describe(
+    custodian: CustodyState,
+    Path(id): Path<String>,
+) -> Result<Json<ProposalSummary>> {
+    custody::describe(&custodian, &id).await.map(Json)
 }
 
 async fn approve(
-    app: State,
+    custodian: CustodyState,
     Path(id): Path<String>,
     WithShard(from, shard): WithShard,
-) -> Result<Json<Value>> {
-    audited(&app, custody::approve(&app, from, &id, &shard).await).await
+) -> Result<Json<ProposalSummary>> {
+    audited(&custodian, custody::approve(&custodian, from, &id, &shard).await).await
 }
 
 async fn apply(
-    app: State,
+    custodian: CustodyState,
     admin: Admin,
     Extension(peer): Extension<Peer>,
     body: Body,
-) -> Result<Json<impl Serialize>> {
+) -> Result<Json<custody::Applied>> {
     #[derive(Deserialize)]
     struct Given {
         ticket: Zeroizing<String>,
     }
-    let ticket = json_body::<Given>(&app, body)
-        .await?
-        .ticket
-        .parse()
-        .or(Err(Refusal::InvalidBody("`ticket` is 32 hexadecimal digits".into())))?;
+    let given: Given = json_body(&custodian.app, body).await?;
+    let malformed = Refusal::InvalidBody("`ticket` is 32 hexadecimal digits".into());
+    let ticket = given.ticket.parse().or(Err(malformed))?;
     expect_privacy(&peer)?;
-    audited(&app, custody::apply(&app, admin.actor(), &ticket).await).await
+    audited(&custodian, custody::apply(&custodian, &admin.actor(), &ticket).await).await
 }
 
-async fn copies(app: State, admin: Admin) -> Result<Json<Value>> {
-    audited(
-        &app,
-        custody::copies(&app, admin.actor()).await.map(|all| json!({ "generations": all })),
-    )
-    .await
+async fn copies(custodian: CustodyState, admin: Admin) -> Result<Json<Value>> {
+    let all = custody::copies(&custodian, &admin.actor()).await;
+    audited(&custodian, all.map(|all| json!({ "generations": all }))).await
 }
 
-async fn keep_copies(app: State, admin: Admin, body: Body) -> Result<Json<Value>> {
-    custody::keep_copies(&app, admin.actor(), &json_body(&app, body).await?)
-        .await
-        .map(|()| Json(json!({})))
+async fn keep_copies(custodian: CustodyState, admin: Admin, body: Body) -> Result<Json<Value>> {
+    let copies = json_body(&custodian.app, body).await?;
+    custody::keep_copies(&custodian, &admin.actor(), &copies).await?;
+    Ok(Json(json!({})))
 }

@@ -30,7 +30,7 @@ pub(super) async fn listen(
     Extension(peer): Extension<Peer>,
     parts: Parts,
 ) -> Result<Response> {
-    ensure(app.store.vault.is_open(), Refusal::Sealed)?;
+    ensure(app.vault.is_open(), Refusal::Sealed)?;
     headers::version(&parts.headers)?;
     let name = headers::organization(&parts, 2)?;
     ensure(
@@ -45,10 +45,10 @@ pub(super) async fn listen(
     let limit = if app.config.rate_limit { app.config.max_streams_per_device } else { usize::MAX };
     let who = (caller.org.id, caller.device.user.id, caller.device.id);
     let subscription =
-        app.store.hub.subscribe(who, last_seen, limit).ok_or(Refusal::TooMany("event streams"))?;
+        app.hub.subscribe(who, last_seen, limit).ok_or(Refusal::TooMany("event streams"))?;
     // Whatever ends access from now on is delivered; whatever did so earlier is seen here.
     ensure(!app.stopping.is_cancelled(), Refusal::Unavailable("The server is stopping"))?;
-    ensure(app.store.vault.is_open(), Refusal::Sealed)?;
+    ensure(app.vault.is_open(), Refusal::Sealed)?;
     let caller = app.recheck(&caller).await?;
 
     let mut opening = vec![hub::frame(settings(&app, &caller), None)];

@@ -22,9 +22,11 @@ use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 use tracing::Instrument;
 
+use super::call::Served;
 use super::peer::{Peer, is_proxy};
-use super::rpc::Served;
-use super::{Tls, refusals};
+use super::refusals;
+use super::state::Shared;
+use super::tls::Tls;
 use crate::app::App;
 use crate::error::{Fault, Result};
 use crate::throttle::network;
@@ -49,11 +51,11 @@ pub(crate) fn bind(address: SocketAddr) -> Result<(TcpListener, SocketAddr)> {
 
 /// How many connections are open: in all, and from each address.
 #[derive(Default)]
-struct Census(Mutex<(usize, HashMap<IpAddr, usize>)>);
+struct ConnectionCount(Mutex<(usize, HashMap<IpAddr, usize>)>);
 
-struct Counted(Arc<Census>, IpAddr);
+struct Counted(Arc<ConnectionCount>, IpAddr);
 
-impl Census {
+impl ConnectionCount {
     fn admit(self: &Arc<Self>, app: &App, address: IpAddr) -> Option<Counted> {
         let config = &app.config;
         let capped = config.rate_limit && !is_proxy(&config.trusted_proxies, address);
@@ -80,8 +82,10 @@ impl Drop for Counted {
     }
 }
 
-pub(crate) async fn accept(app: Arc<App>, listener: TcpListener, tls: Option<Tls>) {
-    let (router, census) = (super::router(app.clone()), Arc::<Census>::default());
+pub(crate) async fn accept(shared: Shared, listener: TcpListener, tls: Option<Tls>) {
+    let app = shared.app.clone();
+    let router = super::routes::router(shared);
+    let connections = Arc::<ConnectionCount>::default();
     loop {
         let (socket, from) = match listener.accept().await {
             Ok(accepted) => accepted,
@@ -92,14 +96,15 @@ pub(crate) async fn accept(app: Arc<App>, listener: TcpListener, tls: Option<Tls
             }
         };
         let address = from.ip().to_canonical();
-        let Some(counted) = census.admit(&app, address) else {
+        let Some(counted) = connections.admit(&app, address) else {
             turn_away(socket, tls.is_some());
             continue;
         };
         tune(&socket, app.config.client_timeout);
         let peer = Peer { address, tls: tls.is_some(), gone: CancellationToken::new() };
-        let (app, router, acceptor) =
-            (app.clone(), router.clone(), tls.as_ref().map(Tls::acceptor));
+        let app = app.clone();
+        let router = router.clone();
+        let acceptor = tls.as_ref().map(Tls::acceptor);
         app.tasks.clone().spawn(async move {
             let _guards = (counted, peer.gone.clone().drop_guard());
             match acceptor {
@@ -172,13 +177,15 @@ async fn answer(
     (method, uri): (hyper::Method, hyper::Uri),
     work: impl Future<Output = Result<Response, Infallible>> + Send + 'static,
 ) -> Result<Response, Infallible> {
-    let (started, id) = (Instant::now(), app.metrics.next_request_id());
+    let started = Instant::now();
+    let id = app.metrics.next_request_id();
     let span = tracing::info_span!("request", id);
     let Ok(mut response) = match app.tasks.spawn(work.instrument(span.clone())).await {
         Ok(response) => response,
         Err(_) => Ok(refusals::internal_error()),
     };
-    let (code, took) = (response.status(), started.elapsed());
+    let code = response.status();
+    let took = started.elapsed();
     let served = response.extensions().get::<Served>().copied();
     let command = served.map_or("none", |served| served.command);
     let status = served.map_or_else(
@@ -188,7 +195,9 @@ async fn answer(
     let routine =
         served.map_or(method == hyper::Method::GET && code.is_success(), Served::is_routine);
     span.in_scope(|| {
-        let (path, status, ms) = (uri.path(), &*status, took.as_millis() as u64);
+        let path = uri.path();
+        let status = &*status;
+        let ms = took.as_millis() as u64;
         if routine {
             tracing::debug!(%from, %method, path, command, status, ms);
         } else {

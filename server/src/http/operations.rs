@@ -5,7 +5,8 @@ use kith_protocol::crypto::Digest;
 use secrecy::ExposeSecret;
 
 use super::administration::Admin;
-use super::{State, headers};
+use super::{CustodyState, State, headers};
+use crate::custody;
 use crate::error::{Refusal, Result, ensure};
 
 pub(super) async fn alive() -> &'static str {
@@ -18,22 +19,22 @@ pub(super) async fn openapi() -> impl axum::response::IntoResponse {
 
 pub(super) async fn ready(app: State) -> Result<&'static str> {
     ensure(!app.stopping.is_cancelled(), Refusal::Unavailable("The server is stopping"))?;
-    let key = app.store.vault.master()?.check_value();
+    let key = app.vault.master()?.check_value();
     ensure(app.store.read().await?.custody().await?.key_check == key, Refusal::Sealed)?;
     Ok("ready\n")
 }
 
-pub(super) async fn metrics(app: State, parts: Parts) -> Result<String> {
+pub(super) async fn metrics(app: State, custodian: CustodyState, parts: Parts) -> Result<String> {
     let digest = |token: &str| Digest::of(token.trim().as_bytes());
     let own = app.config.metrics_token.as_ref().map(|token| digest(token.expose_secret()));
     Admin::check(&app, &parts, headers::bearer(&parts.headers), own).await?;
-    app.metrics.set("kith_event_streams", app.store.hub.sweep() as f64);
+    app.metrics.set("kith_event_streams", app.hub.sweep() as f64);
     if let Ok(letters) = async { app.store.read().await?.count_letters().await }.await {
         app.metrics.set("kith_outbox_letters", letters as f64);
     }
-    let status = crate::custody::status(&app);
-    for state in crate::custody::STATES {
-        app.metrics.set_state("kith_custody_state", state, state == status.state);
+    let status = custody::status(&custodian);
+    for state in custody::State::ALL {
+        app.metrics.set_state("kith_custody_state", state.as_str(), state == status.state);
     }
     app.metrics.set("kith_keepers", status.details.keepers.len() as f64);
     app.metrics.set("kith_keepers_present", status.details.keepers_present as f64);

@@ -1,48 +1,55 @@
-//! The HTTP status of each way to fail.
+//! The HTTP status and the stable code of each way to fail.
 
 use axum::Json;
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
+use kith_protocol::RefusalCode;
 use serde_json::json;
 
 use super::headers::SUPPORTED_VERSIONS;
 use crate::error::{Fault, Refusal};
 
 impl Refusal {
-    fn code(&self) -> u16 {
+    fn status_and_code(&self) -> (u16, RefusalCode) {
         match self {
-            Self::BadRequest(_) => 400,
-            Self::NoCredential => 401,
-            Self::BadCredential | Self::Locked | Self::StaleForm => 403,
-            Self::NotFound(_) => 404,
-            Self::NotAcceptable => 406,
-            Self::TooSlow => 408,
-            Self::Custody(_) => 409,
-            Self::InvitationClosed(_) => 410,
-            Self::TooLarge => 413,
-            Self::Unreadable(_) => 415,
-            Self::Version | Self::InvalidBody(_) => 422,
-            Self::TooMany(_) => 429,
-            Self::Expired => 460,
-            Self::Revoked => 461,
-            Self::Frozen => 462,
-            Self::ClockOff => 498,
-            Self::NoPublicAddress => 501,
-            Self::Sealed | Self::Unavailable(_) => 503,
+            Self::BadRequest(_) => (400, RefusalCode::BadRequest),
+            Self::NoCredential => (401, RefusalCode::NoCredential),
+            Self::BadCredential => (403, RefusalCode::BadCredential),
+            Self::Locked => (403, RefusalCode::DeviceLocked),
+            Self::StaleForm => (403, RefusalCode::StaleForm),
+            Self::NotFound(_) => (404, RefusalCode::NotFound),
+            Self::NotAcceptable => (406, RefusalCode::NotAcceptable),
+            Self::TooSlow => (408, RefusalCode::TooSlow),
+            Self::Custody(_) => (409, RefusalCode::Custody),
+            Self::InvitationClosed(_) => (410, RefusalCode::InvitationClosed),
+            Self::TooLarge => (413, RefusalCode::TooLarge),
+            Self::Unreadable(_) => (415, RefusalCode::Unreadable),
+            Self::Version => (422, RefusalCode::UnsupportedVersion),
+            Self::InvalidBody(_) => (422, RefusalCode::InvalidBody),
+            Self::TooMany(_) => (429, RefusalCode::TooMany),
+            Self::Expired => (460, RefusalCode::OrganizationExpired),
+            Self::Revoked => (461, RefusalCode::UserRevoked),
+            Self::Frozen => (462, RefusalCode::UserFrozen),
+            Self::ClockOff => (498, RefusalCode::ClockOff),
+            Self::NoPublicAddress => (501, RefusalCode::NoPublicAddress),
+            Self::Sealed => (503, RefusalCode::Sealed),
+            Self::Unavailable(_) => (503, RefusalCode::Unavailable),
         }
     }
 }
 
 impl IntoResponse for Refusal {
     fn into_response(self) -> Response {
-        let body = match &self {
+        let (status, code) = self.status_and_code();
+        let mut body = match &self {
             Self::InvalidBody(message) => json!({ "detail": [{ "msg": message }] }),
             Self::InvitationClosed(ending) => {
                 json!({ "detail": ending.message(), "ending": ending.as_str() })
             }
             _ => json!({ "detail": self.to_string() }),
         };
-        let status = StatusCode::from_u16(self.code()).unwrap_or(StatusCode::BAD_REQUEST);
+        body["code"] = code.as_str().into();
+        let status = StatusCode::from_u16(status).unwrap_or(StatusCode::BAD_REQUEST);
         let mut response = (status, Json(body)).into_response();
         let mut add = |name: &'static str, value| {
             response.headers_mut().insert(name, HeaderValue::from_static(value))
@@ -78,5 +85,6 @@ impl IntoResponse for Fault {
 
 pub(super) fn internal_error() -> Response {
     let detail = "The server has failed; its log has the cause, under this answer's X-Request-Id";
-    (StatusCode::INTERNAL_SERVER_ERROR, Json(json!({ "detail": detail }))).into_response()
+    let body = json!({ "detail": detail, "code": RefusalCode::Internal.as_str() });
+    (StatusCode::INTERNAL_SERVER_ERROR, Json(body)).into_response()
 }

@@ -17,8 +17,8 @@ use crate::error::{Refusal, Result};
 use crate::store::Organization;
 
 const CSV_HEADER: &str = "organization_id,data_size,metadata_size,realms,active_users,\
-    admin_users_active,admin_users_revoked,standard_users_active,standard_users_revoked,\
-    outsider_users_active,outsider_users_revoked\r\n";
+                          admin_users_active,admin_users_revoked,standard_users_active,\
+                          standard_users_revoked,outsider_users_active,outsider_users_revoked\r\n";
 const END_OF_TIME: DateTime = DateTime::from_micros(i64::MAX);
 
 /// Active and revoked users, for each profile in turn. Users count under their current profile.

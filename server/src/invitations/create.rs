@@ -2,16 +2,18 @@
 
 use std::time::Duration;
 
+use crate::activity::Activity;
 use kith_protocol::commands::*;
 use kith_protocol::{Email, Token, UserId};
-use serde_json::json;
 
 use crate::access::Caller;
+use crate::activity::IfGiven;
 use crate::app::App;
 use crate::error::{Outcome, Result, Stop, ensure};
-use crate::mail::{self, Notice};
-use crate::store::{Device, Invitation, Schedule, Subject, Tx, User};
-use crate::vault::Place;
+use crate::outbox;
+use crate::store::{Device, Invitation, Schedule, Subject, User};
+use crate::store::{InvitationId, Place};
+use crate::transaction::Tx;
 
 /// Whom the caller may invite, and to what.
 struct Invitee {
@@ -110,7 +112,7 @@ async fn invite<R>(
         };
         super::announce(tx, &invitation).await?;
         let letter = if send_email {
-            mail::post_invitation(app, tx, &invitation, invitee.email).await?
+            outbox::post_invitation(tx, &invitation, invitee.email).await?
         } else {
             None
         };
@@ -118,7 +120,7 @@ async fn invite<R>(
     };
     let (token, letter) = app.write(caller, work).await?;
     let email_sent = match letter {
-        Some(letter) => mail::send_now(app, letter).await,
+        Some(letter) => outbox::send_now(app, letter).await,
         None if send_email => EmailSent::ServerUnavailable,
         None => EmailSent::Success,
     };
@@ -131,7 +133,8 @@ async fn create(
     invitee: &Invitee,
     lifetime: Duration,
 ) -> Result<Invitation> {
-    let (id, token) = (tx.org.revision, Token::generate());
+    let id = InvitationId(tx.org.revision);
+    let token = Token::generate();
     let waiting_period = match &invitee.owner {
         Some(owner) => tx.db.policy(&tx.org).await?.waiting_period_of(owner, tx.now),
         None => Duration::ZERO,
@@ -148,10 +151,15 @@ async fn create(
         created_by: author.user.clone(),
     };
     tx.db.insert_invitation(tx.org.id, &invitation, token.digest()).await?;
-    let detail = json!({ "invitation": id, "kind": invitation.subject.kind().as_str(), "claimer": invitee.email.as_str() });
-    tx.record(author.actor().did("invitation.create", detail)).await?;
-    if let Some(owner) = &invitee.owner {
-        tx.notify(owner, owner, Notice::Invited(&invitation)).await?;
+    let invited = Activity::Invited {
+        invitation: id,
+        kind: invitation.subject.kind(),
+        claimer: invitee.email.clone(),
+        ready_on: IfGiven(invitation.schedule.waits_until()),
+    };
+    match &invitee.owner {
+        Some(owner) => tx.record_for(owner, &author.actor(), invited).await?,
+        None => tx.record(&author.actor(), invited).await?,
     }
     Ok(invitation)
 }

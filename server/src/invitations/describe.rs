@@ -17,10 +17,11 @@ fn created_by(user: User) -> CreatedBy {
 }
 
 pub(crate) async fn list(app: &App, caller: &Caller, _: InviteList) -> Outcome<InviteListReply> {
-    let key = app.store.vault.key_of(&caller.org)?;
-    let (org, user) = (&caller.org, &caller.device.user);
+    let key = app.vault.key_of(&caller.org)?;
+    let org = &caller.org;
+    let user = &caller.device.user;
     let load = async || app.store.read().await?.invitations_for(org.id, user).await;
-    let all = app.memos.lists.get((org.id, user.id), org.revision, load).await?;
+    let all = app.caches.lists.get((org.id, user.id), org.revision, load).await?;
     let invitations = all
         .into_iter()
         .map(|invitation| item(invitation, &key, app.now()))
@@ -30,7 +31,8 @@ pub(crate) async fn list(app: &App, caller: &Caller, _: InviteList) -> Outcome<I
 
 fn item(invitation: Invitation, key: &OrgKey, now: DateTime) -> Result<Item> {
     let token = invitation.token(key)?;
-    let (created_on, status) = (invitation.created_on, invitation.status_at(now));
+    let created_on = invitation.created_on;
+    let status = invitation.status_at(now);
     let created_by = created_by(invitation.created_by);
     Ok(match invitation.subject {
         Subject::User(claimer_email) => {
@@ -49,9 +51,12 @@ fn item(invitation: Invitation, key: &OrgKey, now: DateTime) -> Result<Item> {
 }
 
 pub(crate) async fn info(app: &App, guest: &Guest, _: InviteInfo) -> Outcome<InviteInfoReply> {
-    let (org, invitation) = (&guest.org, &*guest.invitation);
+    let org = &guest.org;
+    let invitation = &*guest.invitation;
     let load = async || describe(app, org.id, invitation).await;
-    Ok(InviteInfoReply::Ok(app.memos.infos.get((org.id, invitation.id), org.revision, load).await?))
+    Ok(InviteInfoReply::Ok(
+        app.caches.infos.get((org.id, invitation.id), org.revision, load).await?,
+    ))
 }
 
 async fn describe(

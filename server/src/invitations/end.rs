@@ -2,14 +2,14 @@
 
 use kith_protocol::commands::*;
 use kith_protocol::{Token, UserId};
-use serde_json::json;
 
 use crate::access::Caller;
+use crate::activity::{Activity, Actor};
 use crate::app::App;
-use crate::audit::Actor;
 use crate::error::{Outcome, Result, ensure};
 use crate::hub::Signal;
-use crate::store::{Invitation, Subject, Tx, User};
+use crate::store::{Invitation, Subject, User};
+use crate::transaction::Tx;
 
 pub(crate) enum NotEnded {
     NotFound,
@@ -59,10 +59,10 @@ pub(crate) async fn end(
         let Some(invitation) = tx.db.invitation_with(tx.org.id, token.digest()).await? else {
             return Ok(Err(NotEnded::NotFound));
         };
-        if let Some(why) = objection(tx, &invitation, &author.user).await? {
+        if let Some(why) = why_not_to_end(tx, &invitation, &author.user).await? {
             return Ok(Err(why));
         }
-        let invitation = close(tx, invitation, status, Ending::Closed, author.actor()).await?;
+        let invitation = close(tx, invitation, status, Ending::Closed, &author.actor()).await?;
         super::announce(tx, &invitation).await.map(Ok)
     })
     .await
@@ -70,7 +70,7 @@ pub(crate) async fn end(
 
 /// The person invited may end it, and so may whoever can greet them. While it waits, few may, so
 /// that one hostile recipient cannot start the wait again and again.
-async fn objection(
+async fn why_not_to_end(
     tx: &mut Tx<'_>,
     invitation: &Invitation,
     user: &User,
@@ -86,7 +86,9 @@ async fn objection(
         _ if is_claimer || (waiting && user.is_admin()) => None,
         _ if !super::may_greet(tx, invitation, user).await? => Some(NotEnded::NotAllowed),
         _ if waiting && user.id != invitation.created_by.id => Some(NotEnded::Waiting(
-            "During the waiting period, only the owner, an administrator or whoever made this invitation can end it.".into(),
+            "During the waiting period, only the owner, an administrator or whoever made this \
+             invitation can end it."
+                .into(),
         )),
         _ => None,
     })
@@ -102,7 +104,7 @@ pub(crate) async fn veto(
             author.user.id == owner || author.user.is_admin(),
             RecoveryVetoReply::AuthorNotAllowed,
         )?;
-        let Some(invitation) = cancel_recovery(tx, owner, Ending::Vetoed, author.actor()).await?
+        let Some(invitation) = cancel_recovery(tx, owner, Ending::Vetoed, &author.actor()).await?
         else {
             return Ok(RecoveryVetoReply::NotFound);
         };
@@ -117,7 +119,7 @@ pub(crate) async fn cancel_recovery(
     tx: &mut Tx<'_>,
     owner: UserId,
     ending: Ending,
-    by: Actor<'_>,
+    by: &Actor,
 ) -> Result<Option<Invitation>> {
     let pending = tx.db.pending_recovery(tx.org.id, owner).await?;
     match unless_expired(tx, pending).await? {
@@ -136,7 +138,7 @@ pub(super) async fn unless_expired(
     match pending {
         Some(overdue) if overdue.has_expired(tx.now) => {
             let expired =
-                close(tx, overdue, InvitationStatus::Cancelled, Ending::Expired, Actor::Server)
+                close(tx, overdue, InvitationStatus::Cancelled, Ending::Expired, &Actor::Server)
                     .await?;
             super::announce(tx, &expired).await.map(|()| None)
         }
@@ -152,7 +154,7 @@ pub(crate) async fn sweep(app: &App) -> Result<()> {
             let invitation = tx.db.invitation(org, id).await?;
             unless_expired(tx, Some(invitation)).await
         };
-        app.store.write(org, work).await?;
+        app.write_organization(org, work).await?;
     }
     Ok(())
 }
@@ -163,19 +165,20 @@ async fn close(
     invitation: Invitation,
     status: InvitationStatus,
     ending: Ending,
-    by: Actor<'_>,
+    by: &Actor,
 ) -> Result<Invitation> {
     let invitation = Invitation { status, ending, ..invitation };
     tx.db.save_invitation(tx.org.id, &invitation).await?;
     for attempt in tx.db.erase_steps(tx.org.id, invitation.id).await? {
         tx.signal(Signal::Wake { attempt });
     }
-    let action = match (status, ending) {
-        (InvitationStatus::Finished, _) => "invitation.complete",
-        (_, Ending::Vetoed) => "invitation.veto",
-        (_, Ending::Expired) => "invitation.expire",
-        _ => "invitation.cancel",
+    let id = invitation.id;
+    let activity = match (status, ending) {
+        (InvitationStatus::Finished, _) => Activity::InvitationCompleted { invitation: id },
+        (_, Ending::Vetoed) => Activity::RecoveryVetoed { invitation: id },
+        (_, Ending::Expired) => Activity::InvitationExpired { invitation: id },
+        _ => Activity::InvitationCancelled { invitation: id },
     };
-    tx.record(by.did(action, json!({ "invitation": invitation.id }))).await?;
+    tx.record(by, activity).await?;
     Ok(invitation)
 }

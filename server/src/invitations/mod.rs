@@ -3,7 +3,6 @@
 mod create;
 mod describe;
 mod end;
-mod schedule;
 
 pub(crate) use create::{NoRecovery, invite_owner, new_device, new_recovery, new_user};
 pub(crate) use describe::{info, list, timing};
@@ -12,8 +11,10 @@ use kith_protocol::commands::Event;
 use kith_protocol::{Token, UserId};
 
 use crate::error::{Fault, Result};
-use crate::store::{Invitation, Subject, Tx, User};
-use crate::vault::{OrgKey, Place};
+use crate::store::Place;
+use crate::store::{Invitation, Subject, User};
+use crate::transaction::Tx;
+use crate::vault::OrgKey;
 
 impl Invitation {
     pub(crate) fn token(&self, key: &OrgKey) -> Result<Token> {

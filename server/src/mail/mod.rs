@@ -1,10 +1,7 @@
-//! Mail. A letter enters the outbox in the transaction that causes it, and leaves once a mail
-//! server has taken it. So a dead one blocks no request and loses nothing.
+//! Mail: what letters say, and handing one to a mail server. `outbox` does the sending.
 
 mod notices;
-mod outbox;
 mod smtp;
 
-pub(crate) use notices::{Notice, post_invitation};
-pub(crate) use outbox::{Postman, run, send_now};
-pub(crate) use smtp::Smtp;
+pub(crate) use notices::{Audience, Notice, audience, invitation_letter};
+pub(crate) use smtp::{Mailer, Undelivered};

@@ -1,5 +1,6 @@
 //! Handing one message to a mail server.
 
+use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use kith_protocol::{Email, printable};
@@ -10,15 +11,17 @@ use lettre::transport::smtp::client::{Certificate, CertificateStore, Tls, TlsPar
 use lettre::{AsyncSmtpTransport, AsyncTransport, Message, Tokio1Executor};
 use secrecy::ExposeSecret;
 
-use crate::Config;
+use crate::config::Config;
 use crate::data_dir::read_text;
 use crate::error::{Fault, Result, ensure};
 
 const PATIENCE: Duration = Duration::from_secs(30);
 
-pub(crate) struct Smtp {
+pub(crate) struct Mailer {
     transport: AsyncSmtpTransport<Tokio1Executor>,
     from: Mailbox,
+    /// Whether the last letter failed, in which case no request waits for the next.
+    pub(crate) failing: AtomicBool,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -30,13 +33,14 @@ pub(crate) enum Undelivered {
     Later(String),
 }
 
-impl Smtp {
+impl Mailer {
     pub(crate) fn of(config: &Config) -> Result<Option<Self>> {
         let Some(url) = &config.smtp_url else { return Ok(None) };
         let malformed = || {
             Fault::unusable(
-                "write --smtp-url as smtps://HOST[:PORT] for TLS, smtp://HOST[:PORT] for STARTTLS or \
-                 smtp+plain://HOST[:PORT] for neither; the user and password are settings of their own",
+                "write --smtp-url as smtps://HOST[:PORT] for TLS, smtp://HOST[:PORT] for STARTTLS \
+                 or smtp+plain://HOST[:PORT] for neither; the user and password are settings of \
+                 their own",
             )
         };
         let url = url::Url::parse(url)
@@ -77,7 +81,7 @@ impl Smtp {
         let from = from.ok_or(Fault::unusable(
             "mail needs a sender; give --smtp-from, as in \"Kith <kith@example.com>\"",
         ))?;
-        Ok(Some(Self { transport: builder.build(), from }))
+        Ok(Some(Self { transport: builder.build(), from, failing: AtomicBool::new(false) }))
     }
 
     pub(crate) async fn send(
@@ -118,7 +122,8 @@ impl Smtp {
 /// Whether the mailbox does not exist. Any other refusal may come from a setting that an operator
 /// can mend, such as the sender or the right to relay, so the letter is kept.
 fn is_about_the_address(error: &lettre::transport::smtp::Error) -> bool {
-    let (code, text) = (error.status().map(u16::from), error.to_string());
+    let code = error.status().map(u16::from);
+    let text = error.to_string();
     let blames_something_else =
         [" 5.7.", " 5.1.7", " 5.1.8"].iter().any(|class| text.contains(class));
     matches!(code, Some(550 | 551 | 553)) && !blames_something_else

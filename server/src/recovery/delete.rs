@@ -1,29 +1,31 @@
 //! `shamir_recovery_delete`.
 
+use super::requests::{self, Permission};
 use std::collections::BTreeSet;
 use std::time::Duration;
 
+use crate::activity::Activity;
 use kith_protocol::commands::{
     Ending, OutOfBallpark, RecoveryDelete, RecoveryDeleteReply as Reply, RequestKind,
 };
 use kith_protocol::data::DeletionCertificate;
 use kith_protocol::{DateTime, Signed};
-use serde_json::json;
 
 use crate::access::Caller;
 use crate::app::App;
 use crate::error::{Outcome, Result, ensure};
 use crate::hub::Signal;
 use crate::invitations;
-use crate::store::{Device, Setup, Tx};
+use crate::store::{Device, Setup};
+use crate::transaction::Tx;
 
 pub(crate) async fn delete(app: &App, caller: &Caller, request: RecoveryDelete) -> Outcome<Reply> {
     let deletion =
         Deletion::verify(&request.shamir_recovery_deletion_certificate, &caller.device, app.now())?;
     app.write(caller, async |tx, owner| {
         let setup = deletion.target(tx).await?;
-        if let Some(pending) = Deletion::hindrance(tx, owner, &setup).await? {
-            return Ok(pending);
+        if let Permission::Pending(reason) = Deletion::ask(tx, owner, &setup).await? {
+            return Ok(Reply::Pending { reason });
         }
         deletion.store(tx, owner, &setup).await?;
         Ok(Reply::Ok)
@@ -69,29 +71,23 @@ impl<'a> Deletion<'a> {
         Ok(setup)
     }
 
-    /// The refusal, if it must be asked for first. The asking is kept, so this is no error.
-    pub(super) async fn hindrance(
-        tx: &mut Tx<'_>,
-        owner: &Device,
-        setup: &Setup,
-    ) -> Result<Option<Reply>> {
-        let hindrance =
-            super::requests::hindrance(tx, owner, setup, RequestKind::Deletion, Duration::ZERO);
-        Ok(hindrance.await?.map(|reason| Reply::Pending { reason }))
+    /// A request that this files must be kept, so a pending one is no error.
+    pub(super) async fn ask(tx: &mut Tx<'_>, owner: &Device, setup: &Setup) -> Result<Permission> {
+        requests::ask(tx, owner, setup, RequestKind::Deletion, Duration::ZERO).await
     }
 
     pub(super) async fn store(&self, tx: &mut Tx<'_>, owner: &Device, setup: &Setup) -> Result<()> {
         let timestamp = self.certificate.timestamp;
         tx.db.delete_setup(tx.org.id, setup.id, timestamp, self.signed.as_bytes()).await?;
         super::announce(tx, timestamp, setup.owner, setup.recipient_ids());
-        tx.record(owner.actor().did("setup.delete", json!({ "setup": setup.id.to_rfc3339() })))
+        tx.record_for(&owner.user, &owner.actor(), Activity::SetupDeleted { setup: setup.id })
             .await?;
         tx.db.drop_requests(tx.org.id, setup.owner, Some(RequestKind::Deletion)).await?;
         if tx.db.lock_bound_devices(tx.org.id, setup.id).await? {
             tx.access_changed();
             tx.signal(Signal::Recheck { user: Some(setup.owner) });
         }
-        invitations::cancel_recovery(tx, setup.owner, Ending::SetupChanged, owner.actor())
+        invitations::cancel_recovery(tx, setup.owner, Ending::SetupChanged, &owner.actor())
             .await
             .map(drop)
     }

@@ -1,12 +1,11 @@
 //! Telling owners when their setup's health changes, once for each change.
 
 use kith_protocol::data::{Health, Policy};
-use serde_json::json;
 
-use crate::audit::Actor;
+use crate::activity::{Activity, Actor};
 use crate::error::Result;
-use crate::mail::Notice;
-use crate::store::{Setup, Tx};
+use crate::store::Setup;
+use crate::transaction::Tx;
 
 pub(super) struct Assessment {
     pub(super) health: Health,
@@ -44,10 +43,9 @@ pub(crate) async fn review(tx: &mut Tx<'_>, setups: &[Setup]) -> Result<()> {
         tx.db.save_told(tx.org.id, setup.id, (health, in_policy)).await?;
         let owner = tx.db.known_user(tx.org.id, setup.owner).await?;
         if !owner.is_revoked() {
-            let detail =
-                json!({ "owner": owner.handle.email().as_str(), "health": health.as_str() });
-            tx.record(Actor::Server.did("setup.health", detail)).await?;
-            tx.notify(&owner, &owner, Notice::Health(health, &reason)).await?;
+            let email = owner.handle.email().clone();
+            let changed = Activity::HealthChanged { owner: email, health, reason: Some(reason) };
+            tx.record_for(&owner, &Actor::Server, changed).await?;
         }
     }
     Ok(())

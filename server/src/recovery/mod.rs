@@ -18,7 +18,7 @@ pub(crate) use requests::{ask_deletion, decide, set_waiting_period};
 pub(crate) use reveal::reveal;
 pub(crate) use setup::setup;
 
-use crate::store::Tx;
+use crate::transaction::Tx;
 
 /// Moves the topic on to a certificate that has just been stored.
 fn announce(

@@ -2,10 +2,10 @@
 
 use std::collections::HashMap;
 
+use crate::activity::Activity;
 use kith_protocol::UserId;
 use kith_protocol::commands::*;
 use kith_protocol::data::Policy;
-use serde_json::json;
 
 use super::health::{Assessment, assess};
 use crate::access::Caller;
@@ -30,10 +30,7 @@ pub(crate) async fn put_receipt(
             ReceiptPutReply::NotFound,
         )?;
         tx.db.save_receipt(tx.org.id, author.user.id, &receipt, request.receipt.as_bytes()).await?;
-        tx.record(
-            author.actor().tried("setup.confirm", json!({ "setup": receipt.setup.to_rfc3339() })),
-        )
-        .await?;
+        tx.record(&author.actor(), Activity::SharesConfirmed { setup: receipt.setup }).await?;
         Ok(ReceiptPutReply::Ok)
     })
     .await
@@ -44,13 +41,13 @@ pub(crate) async fn overview(
     caller: &Caller,
     _: RecoveryOverview,
 ) -> Outcome<RecoveryOverviewReply> {
-    let (org, user, now) = (caller.org.id, &caller.device.user, app.now());
+    let org = caller.org.id;
+    let user = &caller.device.user;
+    let now = app.now();
     let mut db = app.store.read().await?;
-    let (rules, own, held) = (
-        db.policy(&caller.org).await?,
-        db.live_setup(org, user.id).await?,
-        db.setups_held_by(org, user.id).await?,
-    );
+    let rules = db.policy(&caller.org).await?;
+    let own = db.live_setup(org, user.id).await?;
+    let held = db.setups_held_by(org, user.id).await?;
     let recipients = own.iter().chain(&held).flat_map(|setup| &setup.recipients);
     let mut invitations = db.invitations_for(org, user).await?;
     invitations.extend(db.pending_recovery(org, user.id).await?);
@@ -87,11 +84,9 @@ pub(crate) async fn report(
 /// Every user who is not revoked, oldest first.
 pub(crate) async fn coverage(app: &App, org: &Organization) -> Result<Vec<Coverage>> {
     let mut db = app.store.read().await?;
-    let (policy, setups, pending) = (
-        db.policy(org).await?.policy,
-        db.live_setups(org.id).await?,
-        db.pending_recoveries(org.id).await?,
-    );
+    let policy = db.policy(org).await?.policy;
+    let setups = db.live_setups(org.id).await?;
+    let pending = db.pending_recoveries(org.id).await?;
     let blank = |user: User| Coverage {
         user_id: user.id,
         human_handle: user.handle,

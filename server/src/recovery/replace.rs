@@ -1,12 +1,13 @@
 //! `recovery_replace`: a deletion and a setup in one transaction.
 
+use super::requests::Permission;
 use kith_protocol::commands::{
     RecoveryDeleteReply, RecoveryReplace, RecoveryReplaceReply as Reply, RecoverySetupReply,
     TooEarly,
 };
 
 use super::delete::Deletion;
-use super::setup::Proposal;
+use super::setup::VerifiedSetup;
 use crate::access::Caller;
 use crate::app::App;
 use crate::error::Outcome;
@@ -29,16 +30,17 @@ pub(crate) async fn replace(
 ) -> Outcome<Reply> {
     let signed = &request.deletion.shamir_recovery_deletion_certificate;
     let deletion = Deletion::verify(signed, &caller.device, app.now()).map_err(of_deletion)?;
-    let proposal = Proposal::verify(&request.setup, &caller.device, app.now()).map_err(of_setup)?;
+    let verified =
+        VerifiedSetup::verify(&request.setup, &caller.device, app.now()).map_err(of_setup)?;
     app.write(caller, async |tx, owner| {
         let old = deletion.target(tx).await.map_err(|stop| stop.map(of_deletion))?;
-        let new = proposal.with_recipients(tx).await.map_err(|stop| stop.map(of_setup))?;
+        let new = verified.with_recipients(tx).await.map_err(|stop| stop.map(of_setup))?;
         TooEarly::check(new.id, deletion.certificate.timestamp).map_err(Reply::TooEarly)?;
-        if let Some(pending) = Deletion::hindrance(tx, owner, &old).await? {
-            return Ok(of_deletion(pending));
+        if let Permission::Pending(reason) = Deletion::ask(tx, owner, &old).await? {
+            return Ok(of_deletion(RecoveryDeleteReply::Pending { reason }));
         }
         deletion.store(tx, owner, &old).await?;
-        proposal.store(tx, owner, &new).await?;
+        verified.store(tx, owner, &new).await?;
         Ok(Reply::Ok)
     })
     .await

@@ -2,16 +2,16 @@
 
 use std::net::IpAddr;
 
+use crate::activity::Activity;
 use kith_protocol::commands::{RecoveryReveal, RecoveryRevealReply as Reply};
-use serde_json::json;
 
 use crate::access::Guest;
 use crate::app::App;
 use crate::error::{Outcome, ensure, reply};
-use crate::mail::Notice;
-use crate::store::{Invitation, Subject, Tx};
+use crate::store::Place;
+use crate::store::{Invitation, Subject};
 use crate::throttle::Credential;
-use crate::vault::Place;
+use crate::transaction::Tx;
 
 pub(crate) async fn reveal(
     app: &App,
@@ -19,17 +19,25 @@ pub(crate) async fn reveal(
     request: RecoveryReveal,
 ) -> Outcome<Reply> {
     let answer = app
-        .store
-        .write(guest.org.id, async |tx| -> Outcome<Reply> {
+        .write_organization(guest.org.id, async |tx| -> Outcome<Reply> {
             let invitation = guest.confirm(tx).await?;
             // A refusal is recorded too, so it must not roll the transaction back.
             let answer = reply(open(tx, &invitation, &request).await)?;
-            let detail = json!({ "from": from, "status": answer.tag() });
-            let act = match answer {
-                Reply::Ok { .. } => guest.actor().did("recovery.reveal", detail),
-                _ => guest.actor().tried("recovery.reveal_refused", detail),
-            };
-            tx.record(act).await?;
+            let by = guest.actor();
+            let status = answer.tag().to_owned();
+            match (&answer, &invitation.subject) {
+                (Reply::Ok { .. }, &Subject::Recovery { owner, .. }) if !invitation.revealed => {
+                    tx.db
+                        .save_invitation(tx.org.id, &Invitation { revealed: true, ..invitation })
+                        .await?;
+                    let owner = tx.db.known_user(tx.org.id, owner).await?;
+                    tx.record_for(&owner, &by, Activity::Revealed { from, status }).await?;
+                }
+                (Reply::Ok { .. }, _) => {
+                    tx.record(&by, Activity::Revealed { from, status }).await?
+                }
+                _ => tx.record(&by, Activity::RevealRefused { from, status }).await?,
+            }
             Ok(answer)
         })
         .await?;
@@ -44,21 +52,15 @@ async fn open(
     invitation: &Invitation,
     request: &RecoveryReveal,
 ) -> Outcome<Reply> {
-    let Subject::Recovery { owner, setup } = invitation.subject else {
+    let Subject::Recovery { setup, .. } = invitation.subject else {
         return Ok(Reply::BadInvitationType);
     };
-    if let Some(reason) = invitation.schedule.hindrance(tx.now) {
+    if let Some(reason) = invitation.schedule.why_not_ready(tx.now) {
         return Ok(Reply::Waiting { reason });
     }
     let (token, encrypted) = tx.db.setup_secrets(tx.org.id, setup).await?;
     ensure(request.reveal_token.digest() == token, Reply::BadRevealToken)?;
-    if !invitation.revealed {
-        tx.db
-            .save_invitation(tx.org.id, &Invitation { revealed: true, ..invitation.clone() })
-            .await?;
-        let owner = tx.db.known_user(tx.org.id, owner).await?;
-        tx.notify(&owner, &owner, Notice::Revealed).await?;
-    }
+
     Ok(Reply::Ok {
         ciphered_data: tx.key.decrypt(Place::CipheredData(setup), &encrypted)?[..].into(),
     })

@@ -1,39 +1,40 @@
 //! `shamir_recovery_setup`.
 
+use crate::activity::Activity;
 use kith_protocol::commands::{OutOfBallpark, RecoverySetup, RecoverySetupReply as Reply};
 use kith_protocol::data::{BriefCertificate, Health};
 use kith_protocol::{Count, DateTime, UserId};
-use serde_json::json;
 
 use crate::access::Caller;
 use crate::app::App;
 use crate::error::{Outcome, Result, ensure};
-use crate::store::{Device, Holder, NewSetup, Setup, Tx};
-use crate::vault::Place;
+use crate::store::Place;
+use crate::store::{Device, Holder, NewSetup, Setup};
+use crate::transaction::Tx;
 
 pub(crate) async fn setup(app: &App, caller: &Caller, request: RecoverySetup) -> Outcome<Reply> {
-    let proposal = Proposal::verify(&request, &caller.device, app.now())?;
+    let verified = VerifiedSetup::verify(&request, &caller.device, app.now())?;
     app.write(caller, async |tx, owner| {
-        let setup = proposal.with_recipients(tx).await?;
+        let setup = verified.with_recipients(tx).await?;
         let last_shamir_certificate_timestamp = tx.org.last_shamir;
         let live = tx.db.live_setup(tx.org.id, owner.user.id).await?;
         ensure(live.is_none(), Reply::AlreadyExists { last_shamir_certificate_timestamp })?;
         tx.org.check_newest(setup.id).map_err(Reply::TooEarly)?;
 
-        proposal.store(tx, owner, &setup).await?;
+        verified.store(tx, owner, &setup).await?;
         Ok(Reply::Ok)
     })
     .await
 }
 
 /// A request whose certificates are authentic and agree with each other.
-pub(super) struct Proposal<'a> {
+pub(super) struct VerifiedSetup<'a> {
     request: &'a RecoverySetup,
     brief: BriefCertificate,
     shares: Vec<(UserId, Count, &'a [u8])>,
 }
 
-impl<'a> Proposal<'a> {
+impl<'a> VerifiedSetup<'a> {
     /// Every check that needs no database.
     pub(super) fn verify(
         request: &'a RecoverySetup,
@@ -109,10 +110,12 @@ impl<'a> Proposal<'a> {
         tx.db.insert_setup(tx.org.id, &new).await?;
         tx.db.bind_devices(tx.org.id, setup.owner, setup.id).await?;
         super::announce(tx, setup.id, setup.owner, setup.recipient_ids());
-        let weights =
-            setup.recipients.iter().map(|one| (one.user.handle.email().as_str(), one.weight.get()));
-        let weights: serde_json::Value = weights.collect();
-        let detail = json!({ "setup": setup.id.to_rfc3339(), "threshold": setup.threshold, "weights": weights });
-        tx.record(owner.actor().did("setup.create", detail)).await
+        let weight = |one: &Holder| (one.user.handle.email().clone(), one.weight);
+        let created = Activity::SetupCreated {
+            setup: setup.id,
+            threshold: setup.threshold,
+            weights: setup.recipients.iter().map(weight).collect(),
+        };
+        tx.record_for(&owner.user, &owner.actor(), created).await
     }
 }

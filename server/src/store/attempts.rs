@@ -2,7 +2,7 @@ use kith_protocol::commands::Cancellation;
 use kith_protocol::data::Side;
 use kith_protocol::{AttemptId, DateTime, UserId};
 
-use super::sql::{FromSql, Row};
+use super::row::Row;
 use super::{Db, InvitationId, OrgId};
 use crate::error::Result;
 
@@ -40,29 +40,32 @@ macro_rules! select {
     };
 }
 
-impl FromSql for Attempt {
-    fn from_sql(row: &mut Row) -> Result<Self> {
+impl Attempt {
+    fn from_row(row: &Row) -> Result<Self> {
+        let cancellation = match row.get("cancelled_by")? {
+            Some(origin) => Some(Cancellation {
+                origin,
+                timestamp: row.get("cancelled_on")?,
+                reason: row.get("cancel_reason")?,
+            }),
+            None => None,
+        };
         Ok(Self {
-            id: row.next()?,
-            invitation: row.next()?,
-            greeter: row.next()?,
-            number: row.next()?,
-            claimer_joined_on: row.next()?,
-            greeter_joined_on: row.next()?,
-            cancellation: match (row.next()?, row.next()?, row.next()?) {
-                (Some(origin), Some(timestamp), Some(reason)) => {
-                    Some(Cancellation { origin, timestamp, reason })
-                }
-                _ => None,
-            },
-            encrypted_steps: row.next()?,
+            id: row.get("id")?,
+            invitation: row.get("invitation")?,
+            greeter: row.get("greeter")?,
+            number: row.get("number")?,
+            claimer_joined_on: row.get("claimer_joined_on")?,
+            greeter_joined_on: row.get("greeter_joined_on")?,
+            cancellation,
+            encrypted_steps: row.get("steps")?,
         })
     }
 }
 
 impl Db {
     pub(crate) async fn attempt(&mut self, org: OrgId, id: AttemptId) -> Result<Option<Attempt>> {
-        self.optional(select!("id = $2"), &[&org, &id], Row::next).await
+        self.optional(select!("id = $2"), &[&org, &id], Attempt::from_row).await
     }
 
     pub(crate) async fn last_attempt(
@@ -72,7 +75,7 @@ impl Db {
         greeter: UserId,
     ) -> Result<Option<Attempt>> {
         let sql = select!("invitation = $2 AND greeter = $3 ORDER BY number DESC LIMIT 1");
-        self.optional(sql, &[&org, &invitation, &greeter], Row::next).await
+        self.optional(sql, &[&org, &invitation, &greeter], Attempt::from_row).await
     }
 
     /// When each greeter last joined an attempt of the invitation.
@@ -81,9 +84,10 @@ impl Db {
         org: OrgId,
         invitation: InvitationId,
     ) -> Result<Vec<(UserId, Option<DateTime>)>> {
-        let sql = "SELECT greeter, MAX(greeter_joined_on) FROM attempts
+        let sql = "SELECT greeter, MAX(greeter_joined_on) AS joined_on FROM attempts
                    WHERE org = $1 AND invitation = $2 GROUP BY greeter";
-        self.all(sql, &[&org, &invitation], |row| Ok((row.next()?, row.next()?))).await
+        self.all(sql, &[&org, &invitation], |row| Ok((row.get("greeter")?, row.get("joined_on")?)))
+            .await
     }
 
     pub(crate) async fn save_attempt(&mut self, org: OrgId, attempt: &Attempt) -> Result<()> {
@@ -91,15 +95,14 @@ impl Db {
             id, invitation, greeter, number, claimer_joined_on, greeter_joined_on, ..
         } = attempt;
         let cancellation = attempt.cancellation.as_ref();
-        let (by, on, reason) = (
-            cancellation.map(|c| c.origin),
-            cancellation.map(|c| c.timestamp),
-            cancellation.map(|c| c.reason),
-        );
+        let by = cancellation.map(|c| c.origin);
+        let on = cancellation.map(|c| c.timestamp);
+        let reason = cancellation.map(|c| c.reason);
         let sql = "INSERT INTO attempts (org, id, invitation, greeter, number, claimer_joined_on,
                        greeter_joined_on, cancelled_by, cancelled_on, cancel_reason, steps)
                    VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)
-                   ON CONFLICT (org, id) DO UPDATE SET claimer_joined_on = $6, greeter_joined_on = $7,
+                   ON CONFLICT (org, id) DO UPDATE
+                   SET claimer_joined_on = $6, greeter_joined_on = $7,
                        cancelled_by = $8, cancelled_on = $9, cancel_reason = $10, steps = $11";
         let steps = &attempt.encrypted_steps;
         self.execute(
@@ -123,7 +126,8 @@ impl Db {
     }
 
     pub(crate) async fn forget_old_attempts(&mut self, org: OrgId, newest: &Attempt) -> Result<()> {
-        let sql = "DELETE FROM attempts WHERE org = $1 AND invitation = $2 AND greeter = $3 AND number <= $4";
+        let sql = "DELETE FROM attempts
+            WHERE org = $1 AND invitation = $2 AND greeter = $3 AND number <= $4";
         self.execute(sql, &[&org, &newest.invitation, &newest.greeter, &(newest.number - KEPT)])
             .await
             .map(drop)
@@ -137,7 +141,7 @@ impl Db {
     ) -> Result<Vec<AttemptId>> {
         let sql =
             "SELECT id FROM attempts WHERE org = $1 AND invitation = $2 AND steps IS NOT NULL";
-        let erased = self.all(sql, &[&org, &invitation], Row::next).await?;
+        let erased = self.values(sql, &[&org, &invitation]).await?;
         self.execute(
             "UPDATE attempts SET steps = NULL WHERE org = $1 AND invitation = $2",
             &[&org, &invitation],

@@ -1,58 +1,103 @@
-use super::Db;
-use crate::audit::{Chain, Entry, Head};
+//! The rows of the audit log.
+
+use kith_protocol::crypto::Digest;
+use kith_protocol::{DateTime, OrganizationId};
+
+use super::ids::OrgId;
+use super::row::Row;
+use super::sql::Db;
 use crate::error::Result;
 
+/// The end of a chain.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Head {
+    pub(crate) length: u64,
+    pub(crate) hash: Digest,
+}
+
+impl Head {
+    pub(crate) fn empty() -> Self {
+        Self { length: 0, hash: [0; 32].into() }
+    }
+
+    pub(super) fn from_row(row: &Row) -> Result<Self> {
+        Ok(Self { length: row.get("audit_length")?, hash: row.get("audit_hash")? })
+    }
+}
+
+pub(crate) struct Chain {
+    pub(crate) id: OrgId,
+    /// `None` for the server's own.
+    pub(crate) organization: Option<OrganizationId>,
+    pub(crate) head: Head,
+}
+
+pub(crate) struct AuditRow {
+    pub(crate) number: u64,
+    pub(crate) recorded_on: DateTime,
+    pub(crate) actor: String,
+    pub(crate) action: String,
+    pub(crate) detail: String,
+    pub(crate) repeats: u64,
+    pub(crate) hash: Digest,
+}
+
+impl AuditRow {
+    fn from_row(row: &Row) -> Result<Self> {
+        Ok(Self {
+            number: row.get("number")?,
+            recorded_on: row.get("recorded_on")?,
+            actor: row.get("actor")?,
+            action: row.get("action")?,
+            detail: row.get("detail")?,
+            repeats: row.get("repeats")?,
+            hash: row.get("hash")?,
+        })
+    }
+}
+
 impl Db {
-    pub(crate) async fn insert_entry(&mut self, chain: i64, entry: &Entry) -> Result<()> {
-        let Entry { number, recorded_on, actor, action, detail, hash, .. } = entry;
-        let sql =
-            "INSERT INTO audit (chain, number, recorded_on, actor, action, detail, repeats, hash)
-                   VALUES ($1, $2, $3, $4, $5, $6, 0, $7)";
-        self.execute(sql, &[&chain, number, recorded_on, actor, action, detail, hash])
-            .await
-            .map(drop)
+    pub(crate) async fn insert_entry(&mut self, chain: OrgId, entry: &AuditRow) -> Result<()> {
+        let AuditRow { number, recorded_on, actor, action, detail, hash, .. } = entry;
+        let sql = "INSERT INTO audit
+            (chain, number, recorded_on, actor, action, detail, repeats, hash)
+            VALUES ($1, $2, $3, $4, $5, $6, 0, $7)";
+        self.run(sql, &[&chain, number, recorded_on, actor, action, detail, hash]).await
     }
 
     /// Counts `entry` as a repeat, if one of the last 16 says the same and is under an hour old.
-    pub(crate) async fn fold_entry(&mut self, chain: i64, entry: &Entry) -> Result<bool> {
-        let Entry { number, recorded_on, actor, action, detail, .. } = entry;
+    pub(crate) async fn fold_entry(&mut self, chain: OrgId, entry: &AuditRow) -> Result<bool> {
+        let AuditRow { number, recorded_on, actor, action, detail, .. } = entry;
         let sql = "UPDATE audit SET repeats = repeats + 1
-                   WHERE chain = $1 AND number >= $2 - 16 AND recorded_on > $3 - 3600000000
-                     AND actor = $4 AND action = $5 AND detail = $6";
+            WHERE chain = $1 AND number >= $2 - 16 AND recorded_on > $3 - 3600000000
+            AND actor = $4 AND action = $5 AND detail = $6";
         Ok(self.execute(sql, &[&chain, number, recorded_on, actor, action, detail]).await? > 0)
     }
 
     /// The server's chain, then each organization's.
     pub(crate) async fn chains(&mut self) -> Result<Vec<Chain>> {
-        let sql = "SELECT CAST(0 AS BIGINT), NULL, audit_length, audit_hash FROM server
-                   UNION ALL SELECT id, name, audit_length, audit_hash FROM organizations ORDER BY 1";
-        self.all(sql, &[], |row| {
-            let (id, organization) = (row.next()?, row.next()?);
-            Ok(Chain { id, organization, head: Head { length: row.next()?, hash: row.next()? } })
-        })
-        .await
+        let sql = "SELECT CAST(0 AS BIGINT) AS id, NULL AS name, audit_length, audit_hash
+            FROM server
+            UNION ALL SELECT id, name, audit_length, audit_hash FROM organizations ORDER BY id";
+        let read = |row: &Row| {
+            Ok(Chain {
+                id: row.get("id")?,
+                organization: row.get("name")?,
+                head: Head::from_row(row)?,
+            })
+        };
+        self.all(sql, &[], read).await
     }
 
     /// Up to `limit` entries that follow number `after`.
     pub(crate) async fn entries(
         &mut self,
-        chain: i64,
+        chain: OrgId,
         after: u64,
         limit: u64,
-    ) -> Result<Vec<Entry>> {
+    ) -> Result<Vec<AuditRow>> {
         let sql = "SELECT number, recorded_on, actor, action, detail, repeats, hash FROM audit
-                   WHERE chain = $1 AND number > $2 ORDER BY number LIMIT $3";
-        self.all(sql, &[&chain, &after, &limit], |row| {
-            Ok(Entry {
-                number: row.next()?,
-                recorded_on: row.next()?,
-                actor: row.next()?,
-                action: row.next()?,
-                detail: row.next()?,
-                repeats: row.next()?,
-                hash: row.next()?,
-            })
-        })
-        .await
+            WHERE chain = $1 AND number > $2 ORDER BY number LIMIT $3";
+        self.all(sql, &[&chain, &after, &limit], AuditRow::from_row).await
     }
 }

@@ -1,13 +1,13 @@
 //! What the database says of the master key, and every cell that depends on that key.
 
 use kith_custody::{CheckValue, GenerationId};
-use kith_protocol::Count;
+use kith_protocol::crypto::Digest;
+use kith_protocol::{AttemptId, Count, DateTime, UserId};
 use serde::{Deserialize, Serialize};
 
-use super::sql::{Row, ToSql};
-use super::{Db, OrgId};
+use super::row::{Row, ToSql};
+use super::{Db, InvitationId, OrgId};
 use crate::error::Result;
-use crate::vault::Place;
 
 /// The check value of a database that has no master key yet.
 pub(crate) const NO_KEY: CheckValue = CheckValue([0; 32]);
@@ -19,6 +19,15 @@ pub(crate) struct CustodyRow {
     pub(crate) cell: Option<Vec<u8>>,
     pub(crate) seals: u64,
     pub(crate) held: bool,
+}
+
+/// A cell that an organization's key encrypts.
+#[derive(Clone, Copy)]
+pub(crate) enum Place {
+    CipheredData(DateTime),
+    Token(InvitationId),
+    Steps(AttemptId),
+    Secret(UserId, Digest),
 }
 
 /// A shard that has been encrypted to its operator.
@@ -34,12 +43,12 @@ pub struct ShardCopy {
 
 impl Db {
     pub(crate) async fn custody(&mut self) -> Result<CustodyRow> {
-        let read = |row: &mut Row| {
+        let read = |row: &Row| {
             Ok(CustodyRow {
-                key_check: CheckValue(row.next()?),
-                cell: row.next()?,
-                seals: row.next()?,
-                held: row.next()?,
+                key_check: CheckValue(row.get("key_check")?),
+                cell: row.get("custody")?,
+                seals: row.get("seals")?,
+                held: row.get("held")?,
             })
         };
         self.one("SELECT key_check, custody, seals, held FROM server", &[], read).await
@@ -56,18 +65,20 @@ impl Db {
         generation: GenerationId,
         copy: &ShardCopy,
     ) -> Result<()> {
-        let sql = "INSERT INTO shard_copies (generation, number, recipient, armor) VALUES ($1, $2, $3, $4)
+        let sql = "INSERT INTO shard_copies (generation, number, recipient, armor)
+                   VALUES ($1, $2, $3, $4)
                    ON CONFLICT (generation, number) DO NOTHING";
         self.run(sql, &[&generation.to_string(), &copy.index, &copy.recipient, &copy.armor]).await
     }
 
     pub(crate) async fn copies(&mut self, generation: GenerationId) -> Result<Vec<ShardCopy>> {
-        let sql = "SELECT number, recipient, armor FROM shard_copies WHERE generation = $1 ORDER BY number";
-        let read = |row: &mut Row| {
+        let sql = "SELECT number, recipient, armor FROM shard_copies
+            WHERE generation = $1 ORDER BY number";
+        let read = |row: &Row| {
             Ok(ShardCopy {
-                index: row.next::<Count>()?,
-                recipient: row.next()?,
-                armor: row.next()?,
+                index: row.get("number")?,
+                recipient: row.get("recipient")?,
+                armor: row.get("armor")?,
             })
         };
         self.all(sql, &[&generation.to_string()], read).await
@@ -80,17 +91,17 @@ impl Db {
 
     /// Every cell that an organization's key encrypts.
     pub(crate) async fn places(&mut self, org: OrgId) -> Result<Vec<Place>> {
-        type Read = fn(&mut Row) -> Result<Place>;
+        type Read = fn(&Row) -> Result<Place>;
         let queries: [(&str, Read); 4] = [
             ("SELECT id FROM setups WHERE org = $1 AND ciphered_data IS NOT NULL", |row| {
-                row.next().map(Place::CipheredData)
+                row.get("id").map(Place::CipheredData)
             }),
-            ("SELECT id FROM invitations WHERE org = $1", |row| row.next().map(Place::Token)),
+            ("SELECT id FROM invitations WHERE org = $1", |row| row.get("id").map(Place::Token)),
             ("SELECT id FROM attempts WHERE org = $1 AND steps IS NOT NULL", |row| {
-                row.next().map(Place::Steps)
+                row.get("id").map(Place::Steps)
             }),
             ("SELECT owner, slot FROM secrets WHERE org = $1", |row| {
-                Ok(Place::Secret(row.next()?, row.next()?))
+                Ok(Place::Secret(row.get("owner")?, row.get("slot")?))
             }),
         ];
         let mut places = Vec::new();
@@ -117,7 +128,7 @@ impl Db {
                 }
             };
         let select = format!("SELECT {column} FROM {table} WHERE org = $1 AND {condition}");
-        let new = change(self.one(sqlx::AssertSqlSafe(select), &params, Row::next).await?);
+        let new = change(self.value(sqlx::AssertSqlSafe(select), &params).await?);
         params.push(&new);
         let update = format!(
             "UPDATE {table} SET {column} = ${} WHERE org = $1 AND {condition}",

@@ -1,8 +1,8 @@
 use kith_protocol::crypto::VerifyKey;
 use kith_protocol::data::DeviceCertificate;
-use kith_protocol::{DateTime, DeviceId, UserId, wire_enum};
+use kith_protocol::{DateTime, DeviceId, DeviceLabel, Signed, UserId, wire_enum};
 
-use super::sql::{FromSql, Row};
+use super::row::Row;
 use super::users::user_columns;
 use super::{Db, OrgId, User};
 use crate::error::{Fault, Result};
@@ -32,33 +32,49 @@ macro_rules! select {
         concat!(
             "SELECT d.id, d.verify_key, d.signed_by, d.setup, d.locked_by, ",
             user_columns!(),
-            " FROM devices d JOIN users u ON u.org = d.org AND u.id = d.owner WHERE d.org = $1 AND ",
+            " FROM devices d JOIN users u ON u.org = d.org AND u.id = d.owner
+              WHERE d.org = $1 AND ",
             $condition
         )
     };
 }
 
-impl FromSql for Device {
-    fn from_sql(row: &mut Row) -> Result<Self> {
+impl Device {
+    fn from_row(row: &Row) -> Result<Self> {
+        let verify_key = VerifyKey::from_bytes(&row.get("verify_key")?);
         Ok(Self {
-            id: row.next()?,
-            verify_key: VerifyKey::from_bytes(&row.next()?)
-                .or(Err(Fault::Damaged("a device's key is invalid")))?,
-            signed_by: row.next()?,
-            setup: row.next()?,
-            lock: row.next()?,
-            user: row.next()?,
+            id: row.get("id")?,
+            verify_key: verify_key.or(Err(Fault::Damaged("a device's key is invalid")))?,
+            signed_by: row.get("signed_by")?,
+            setup: row.get("setup")?,
+            lock: row.get("locked_by")?,
+            user: User::from_row(row)?,
         })
     }
 }
 
 impl Db {
+    /// A device's label, which only its certificate holds.
+    pub(crate) async fn device_label(
+        &mut self,
+        org: OrgId,
+        id: DeviceId,
+    ) -> Result<Option<DeviceLabel>> {
+        let sql = "SELECT c.certificate FROM devices d CROSS JOIN common_certificates c
+            WHERE d.org = $1 AND d.id = $2 AND c.org = d.org AND c.signed_on = d.created_on";
+        let same_time: Vec<Vec<u8>> = self.values(sql, &[&org, &id]).await?;
+        let mut devices = same_time
+            .into_iter()
+            .filter_map(|bytes| Signed::<DeviceCertificate>::from(bytes).decode().ok());
+        Ok(devices.find_map(|device| device.assume_verified().device_label))
+    }
+
     pub(crate) async fn device(&mut self, org: OrgId, id: DeviceId) -> Result<Option<Device>> {
-        self.optional(select!("d.id = $2"), &[&org, &id], Row::next).await
+        self.optional(select!("d.id = $2"), &[&org, &id], Device::from_row).await
     }
 
     pub(crate) async fn devices_of(&mut self, org: OrgId, owner: UserId) -> Result<Vec<Device>> {
-        self.all(select!("d.owner = $2"), &[&org, &owner], Row::next).await
+        self.all(select!("d.owner = $2"), &[&org, &owner], Device::from_row).await
     }
 
     pub(crate) async fn insert_device(
@@ -69,7 +85,8 @@ impl Db {
         let DeviceCertificate {
             device_id, user_id, verify_key, purpose, author, timestamp, ..
         } = device;
-        let sql = "INSERT INTO devices (org, id, owner, verify_key, purpose, signed_by, created_on)
+        let sql = "INSERT INTO devices (org, id, owner, verify_key, purpose, signed_by, \
+                   created_on)
             VALUES ($1, $2, $3, $4, $5, $6, $7)";
         self.run(
             sql,

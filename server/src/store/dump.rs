@@ -4,7 +4,7 @@ use kith_protocol::{Bytes, wire_struct, wire_union};
 use sqlx::AssertSqlSafe;
 
 use super::migrations::{SCHEMA_VERSION, tables};
-use super::sql::{Row, ToSql, Value};
+use super::row::{Row, ToSql, Value};
 use super::{Db, Store};
 use crate::error::{Fault, Result, ensure};
 
@@ -33,15 +33,16 @@ enum Kind {
 }
 
 impl Kind {
-    fn read(self, row: &mut Row) -> Result<Cell> {
+    fn read(self, row: &Row, column: &str) -> Result<Cell> {
         let mut cell = Cell { integer: None, bytes: None, text: None };
         match self {
             Self::Integer => {
-                cell.integer =
-                    row.next::<Option<i64>>()?.map(|number| Bytes(number.to_be_bytes().to_vec()))
+                cell.integer = row
+                    .get::<Option<i64>>(column)?
+                    .map(|number| Bytes(number.to_be_bytes().to_vec()))
             }
-            Self::Bytes => cell.bytes = row.next::<Option<Vec<u8>>>()?.map(Bytes),
-            Self::Text => cell.text = row.next()?,
+            Self::Bytes => cell.bytes = row.get::<Option<Vec<u8>>>(column)?.map(Bytes),
+            Self::Text => cell.text = row.get(column)?,
         }
         Ok(cell)
     }
@@ -63,7 +64,8 @@ impl Kind {
 impl Db {
     async fn columns(&mut self, table: &str) -> Result<(Vec<String>, Vec<Kind>)> {
         let sql = if self.is_postgres() {
-            "SELECT column_name::text, upper(data_type::text) FROM information_schema.columns
+            "SELECT column_name::text AS name, upper(data_type::text) AS type
+             FROM information_schema.columns
              WHERE table_schema = current_schema() AND table_name = $1 ORDER BY ordinal_position"
         } else {
             "SELECT name, type FROM pragma_table_info($1) ORDER BY cid"
@@ -73,11 +75,9 @@ impl Db {
             "BYTEA" | "BLOB" => Kind::Bytes,
             _ => Kind::Text,
         };
-        Ok(self
-            .all(sql, &[&table], |row| Ok((row.next::<String>()?, kind(row.next()?))))
-            .await?
-            .into_iter()
-            .unzip())
+        let read = |row: &Row| Ok((row.get::<String>("name")?, kind(row.get("type")?)));
+        let columns = self.all(sql, &[&table], read).await?;
+        Ok(columns.into_iter().unzip())
     }
 
     pub(crate) async fn dump(
@@ -87,11 +87,10 @@ impl Db {
         for table in tables(SCHEMA_VERSION) {
             let (columns, kinds) = self.columns(table).await?;
             let sql = format!("SELECT {} FROM {table}", columns.join(", "));
-            visit(Piece::Table { name: table.into(), columns })?;
-            let mut read = |row: &mut Row| {
-                visit(Piece::Row {
-                    cells: kinds.iter().map(|kind| kind.read(row)).collect::<Result<_>>()?,
-                })
+            visit(Piece::Table { name: table.into(), columns: columns.clone() })?;
+            let mut read = |row: &Row| {
+                let cells = kinds.iter().zip(&columns).map(|(kind, column)| kind.read(row, column));
+                visit(Piece::Row { cells: cells.collect::<Result<_>>()? })
             };
             self.each(sqlx::SqlSafeStr::into_sql_str(AssertSqlSafe(sql)), &[], &mut read).await?;
         }
@@ -106,18 +105,19 @@ impl Db {
         let misfit = || {
             Fault::unusable("the backup's tables are not those of its version; use another backup")
         };
-        let (mut insert, mut kinds) = (String::new(), Vec::new());
+        let mut insert = String::new();
+        let mut kinds = Vec::new();
         for piece in pieces {
             match piece? {
                 Piece::Table { name, columns } => {
                     // Names reach SQL only once they are known to be the schema's own.
                     let table = tables(version).find(|table| *table == name).ok_or_else(misfit)?;
-                    let known = self.columns(table).await?;
-                    ensure(known.0 == columns, misfit())?;
+                    let (known_columns, known_kinds) = self.columns(table).await?;
+                    ensure(known_columns == columns, misfit())?;
                     let places: Vec<_> =
                         (1..=columns.len()).map(|place| format!("${place}")).collect();
-                    (insert, kinds) =
-                        (format!("INSERT INTO {table} VALUES ({})", places.join(", ")), known.1);
+                    insert = format!("INSERT INTO {table} VALUES ({})", places.join(", "));
+                    kinds = known_kinds;
                 }
                 Piece::Row { cells } => {
                     ensure(!cells.is_empty() && cells.len() == kinds.len(), misfit())?;
@@ -160,7 +160,8 @@ impl Store {
         ensure(
             found == 0 || replace,
             Fault::unusable(
-                "there is a database here already; add --replace to overwrite it, or restore elsewhere",
+                "there is a database here already; add --replace to overwrite it, or restore \
+                 elsewhere",
             ),
         )?;
         for table in tables(found) {
@@ -169,6 +170,6 @@ impl Store {
         db.apply_migrations(0, version).await?;
         db.load(version, pieces).await?;
         db.apply_migrations(version, SCHEMA_VERSION).await?;
-        self.commit(open, Default::default()).await
+        open.commit().await
     }
 }

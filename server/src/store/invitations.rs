@@ -3,12 +3,10 @@ use kith_protocol::crypto::Digest;
 use kith_protocol::data::InvitationKind;
 use kith_protocol::{DateTime, Email, UserId};
 
-use super::sql::{FromSql, Row};
+use super::row::Row;
 use super::users::user_columns;
-use super::{Db, OrgId, User};
+use super::{Db, InvitationId, OrgId, User};
 use crate::error::{Fault, Result};
-
-pub(crate) type InvitationId = i64;
 
 #[derive(Clone)]
 pub(crate) struct Invitation {
@@ -54,9 +52,11 @@ impl Subject {
 macro_rules! select {
     ($from:literal, $condition:literal) => {
         concat!(
-            "SELECT i.id, i.token, i.created_on, i.status, i.ending, i.started_on, i.ready_on, i.expires_on,
-                (SELECT o.frozen_on FROM users o WHERE i.setup IS NOT NULL AND o.org = i.org AND o.id = i.claimer),
-                i.revealed, i.claimer_email, i.claimer, i.setup, ",
+            "SELECT i.id, i.token, i.created_on, i.status, i.ending, i.started_on, i.ready_on,
+                i.expires_on, i.revealed, i.claimer_email, i.claimer, i.setup,
+                (SELECT o.frozen_on FROM users o
+                 WHERE i.setup IS NOT NULL AND o.org = i.org AND o.id = i.claimer) AS \
+             frozen_on, ",
             user_columns!(),
             " FROM ",
             $from,
@@ -69,35 +69,44 @@ macro_rules! select {
     };
 }
 
-impl FromSql for Invitation {
-    fn from_sql(row: &mut Row) -> Result<Self> {
+impl Invitation {
+    fn from_row(row: &Row) -> Result<Self> {
+        let subject = match (row.get("claimer_email")?, row.get("claimer")?, row.get("setup")?) {
+            (Some(email), None, None) => Subject::User(email),
+            (None, Some(user), None) => Subject::Device(user),
+            (None, Some(owner), Some(setup)) => Subject::Recovery { owner, setup },
+            _ => return Err(Fault::Damaged("an invitation has no subject")),
+        };
         Ok(Self {
-            id: row.next()?,
-            encrypted_token: row.next()?,
-            created_on: row.next()?,
-            status: row.next()?,
-            ending: row.next()?,
+            id: row.get("id")?,
+            encrypted_token: row.get("token")?,
+            created_on: row.get("created_on")?,
+            status: row.get("status")?,
+            ending: row.get("ending")?,
             schedule: Schedule {
-                started_on: row.next()?,
-                ready_on: row.next()?,
-                expires_on: row.next()?,
-                frozen_on: row.next()?,
+                started_on: row.get("started_on")?,
+                ready_on: row.get("ready_on")?,
+                expires_on: row.get("expires_on")?,
+                frozen_on: row.get("frozen_on")?,
             },
-            revealed: row.next()?,
-            subject: match (row.next()?, row.next()?, row.next()?) {
-                (Some(email), None, None) => Subject::User(email),
-                (None, Some(user), None) => Subject::Device(user),
-                (None, Some(owner), Some(setup)) => Subject::Recovery { owner, setup },
-                _ => return Err(Fault::Damaged("an invitation has no subject")),
-            },
-            created_by: row.next()?,
+            revealed: row.get("revealed")?,
+            subject,
+            created_by: User::from_row(row)?,
         })
     }
 }
 
 impl Db {
     pub(crate) async fn invitation(&mut self, org: OrgId, id: InvitationId) -> Result<Invitation> {
-        self.one(select!("i.id = $2"), &[&org, &id], Row::next).await
+        self.find_invitation(org, id).await?.ok_or(Fault::Damaged("an invitation is missing"))
+    }
+
+    pub(crate) async fn find_invitation(
+        &mut self,
+        org: OrgId,
+        id: InvitationId,
+    ) -> Result<Option<Invitation>> {
+        self.optional(select!("i.id = $2"), &[&org, &id], Invitation::from_row).await
     }
 
     pub(crate) async fn invitation_with(
@@ -105,7 +114,7 @@ impl Db {
         org: OrgId,
         token: Digest,
     ) -> Result<Option<Invitation>> {
-        self.optional(select!("i.token_digest = $2"), &[&org, &token], Row::next).await
+        self.optional(select!("i.token_digest = $2"), &[&org, &token], Invitation::from_row).await
     }
 
     pub(crate) async fn pending_invitation(
@@ -118,19 +127,19 @@ impl Db {
                 self.optional(
                     select!("i.claimer_email = $2 AND i.status = 'PENDING'"),
                     &[&org, email],
-                    Row::next,
+                    Invitation::from_row,
                 )
                 .await
             }
             Subject::Device(user) => {
                 let sql = select!("i.claimer = $2 AND i.setup IS NULL AND i.status = 'PENDING'");
-                self.optional(sql, &[&org, user], Row::next).await
+                self.optional(sql, &[&org, user], Invitation::from_row).await
             }
             Subject::Recovery { setup, .. } => {
                 self.optional(
                     select!("i.setup = $2 AND i.status = 'PENDING'"),
                     &[&org, setup],
-                    Row::next,
+                    Invitation::from_row,
                 )
                 .await
             }
@@ -154,7 +163,7 @@ impl Db {
             select!("$3 = 1 AND i.claimer_email IS NOT NULL"),
         );
         let mut all =
-            self.all(sql, &[&org, &user.id, &user.is_admin()], Row::next::<Invitation>).await?;
+            self.all(sql, &[&org, &user.id, &user.is_admin()], Invitation::from_row).await?;
         all.sort_by_key(|invitation| invitation.id);
         Ok(all)
     }
@@ -172,8 +181,8 @@ impl Db {
         };
         let Invitation { id, encrypted_token, created_by, created_on, status, ending, .. } = new;
         let Schedule { started_on, ready_on, expires_on, .. } = &new.schedule;
-        let sql =
-            "INSERT INTO invitations (org, id, token_digest, token, created_by, created_on, status,
+        let sql = "INSERT INTO invitations (org, id, token_digest, token, created_by, created_on, \
+                   status,
                 claimer_email, claimer, setup, started_on, ready_on, expires_on, ending, revealed)
             VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, 0)";
         self.run(
@@ -205,7 +214,8 @@ impl Db {
     ) -> Result<()> {
         let Invitation { id, status, ending, revealed, .. } = invitation;
         let Schedule { started_on, ready_on, expires_on, .. } = &invitation.schedule;
-        let sql = "UPDATE invitations SET status = $3, ending = $4, revealed = $5, started_on = $6,
+        let sql = "UPDATE invitations SET status = $3, ending = $4, revealed = $5, started_on = \
+                   $6,
             ready_on = $7, expires_on = $8 WHERE org = $1 AND id = $2";
         self.run(sql, &[&org, id, status, ending, revealed, started_on, ready_on, expires_on]).await
     }
@@ -216,11 +226,16 @@ impl Db {
         owner: UserId,
     ) -> Result<Option<Invitation>> {
         let sql = select!("i.claimer = $2 AND i.setup IS NOT NULL AND i.status = 'PENDING'");
-        self.optional(sql, &[&org, &owner], Row::next).await
+        self.optional(sql, &[&org, &owner], Invitation::from_row).await
     }
 
     pub(crate) async fn pending_recoveries(&mut self, org: OrgId) -> Result<Vec<Invitation>> {
-        self.all(select!("i.setup IS NOT NULL AND i.status = 'PENDING'"), &[&org], Row::next).await
+        self.all(
+            select!("i.setup IS NOT NULL AND i.status = 'PENDING'"),
+            &[&org],
+            Invitation::from_row,
+        )
+        .await
     }
 
     /// The pending invitations, of any organization, that have expired unless a freeze holds them.
@@ -229,6 +244,6 @@ impl Db {
         now: DateTime,
     ) -> Result<Vec<(OrgId, InvitationId)>> {
         let sql = "SELECT org, id FROM invitations WHERE status = 'PENDING' AND expires_on <= $1";
-        self.all(sql, &[&now], |row| Ok((row.next()?, row.next()?))).await
+        self.all(sql, &[&now], |row| Ok((row.get("org")?, row.get("id")?))).await
     }
 }

@@ -10,8 +10,10 @@ use secrecy::ExposeSecret;
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
 use sqlx::{ConnectOptions, Connection};
 
-use super::{Backend, Store, group_commit};
-use crate::Config;
+use super::database::{Backend, Store};
+use super::group_commit;
+use super::write_queue::WriteQueue;
+use crate::config::Config;
 use crate::data_dir::{DataDir, open_private};
 use crate::error::{Fault, Result};
 
@@ -76,7 +78,7 @@ impl Store {
                     OpenFlags::SQLITE_OPEN_READ_WRITE,
                 )),
                 readers: Pool::new(path, OpenFlags::SQLITE_OPEN_READ_ONLY),
-                organizations: Default::default(),
+                known: Default::default(),
                 _lock: lock,
             },
             Location::Postgres(options) => {
@@ -90,23 +92,16 @@ impl Store {
         };
         // A writer that waits for a row's lock holds a connection, so PostgreSQL lets few in.
         let writers = if matches!(backend, Backend::Postgres(_)) { 2 } else { 16 };
-        Ok(Self {
-            backend,
-            turnstile: super::turnstile::Turnstile::new(writers, config.max_queued_writes),
-            clock: config.clock.clone(),
-            vault: Default::default(),
-            hub: Default::default(),
-            mails: config.smtp_url.is_some(),
-        })
+        Ok(Self { backend, write_queue: WriteQueue::new(writers, config.max_queued_writes) })
     }
 }
 
 fn postgres_pool(size: u32) -> PgPoolOptions {
     // A node that vanishes in a transaction must not keep an organization locked.
-    const SESSION: &str = "SET idle_in_transaction_session_timeout = '30s'; \
-        SET default_transaction_isolation = 'read committed'; \
-        SELECT set_config('synchronous_commit', 'on', false) \
-        WHERE current_setting('synchronous_commit') = 'off'";
+    const SESSION: &str = "SET idle_in_transaction_session_timeout = '30s'; SET \
+                           default_transaction_isolation = 'read committed'; SELECT \
+                           set_config('synchronous_commit', 'on', false) WHERE \
+                           current_setting('synchronous_commit') = 'off'";
     PgPoolOptions::new()
         .max_connections(size)
         .acquire_timeout(PATIENCE)

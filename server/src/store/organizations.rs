@@ -1,12 +1,9 @@
 use kith_protocol::crypto::Digest;
 use kith_protocol::{DateTime, OrganizationId};
 
-use super::Db;
-use super::sql::{Row, ToSql};
-use crate::audit::Head;
+use super::row::{Row, ToSql};
+use super::{Db, Head, OrgId};
 use crate::error::Result;
-
-pub(crate) type OrgId = i64;
 
 #[derive(Clone)]
 pub(crate) struct Organization {
@@ -48,8 +45,11 @@ macro_rules! select {
     ($rest:literal) => {
         concat!(
             "SELECT id, name, created_on, wrapped_key, bootstrap_token_digest, root_verify_key,
-                    expired, outsiders_allowed, active_users_limit, archiving_period, last_common,
-                    last_shamir, revision, access_revision, audit_length, audit_hash, last_policy FROM organizations ",
+                    expired, outsiders_allowed, active_users_limit, archiving_period, \
+             last_common,
+                    last_shamir, revision, access_revision, audit_length, audit_hash, \
+             last_policy
+             FROM organizations ",
             $rest
         )
     };
@@ -61,26 +61,26 @@ impl Organization {
         self.revision = now.micros().max(self.revision + 1);
     }
 
-    fn read(row: &mut Row) -> Result<Self> {
+    fn from_row(row: &Row) -> Result<Self> {
         Ok(Self {
-            id: row.next()?,
-            name: row.next()?,
-            created_on: row.next()?,
-            wrapped_key: row.next()?,
-            bootstrap_token: row.next()?,
-            root_verify_key: row.next()?,
-            expired: row.next()?,
+            id: row.get("id")?,
+            name: row.get("name")?,
+            created_on: row.get("created_on")?,
+            wrapped_key: row.get("wrapped_key")?,
+            bootstrap_token: row.get("bootstrap_token_digest")?,
+            root_verify_key: row.get("root_verify_key")?,
+            expired: row.get("expired")?,
             settings: Settings {
-                outsiders_allowed: row.next()?,
-                active_users_limit: row.next()?,
-                archiving_period: row.next()?,
+                outsiders_allowed: row.get("outsiders_allowed")?,
+                active_users_limit: row.get("active_users_limit")?,
+                archiving_period: row.get("archiving_period")?,
             },
-            last_common: row.next()?,
-            last_shamir: row.next()?,
-            revision: row.next()?,
-            access_revision: row.next()?,
-            audit: Head { length: row.next()?, hash: row.next()? },
-            last_policy: row.next()?,
+            last_common: row.get("last_common")?,
+            last_shamir: row.get("last_shamir")?,
+            last_policy: row.get("last_policy")?,
+            revision: row.get("revision")?,
+            access_revision: row.get("access_revision")?,
+            audit: Head::from_row(row)?,
         })
     }
 
@@ -111,15 +111,15 @@ impl Db {
         &mut self,
         name: &OrganizationId,
     ) -> Result<Option<Organization>> {
-        self.optional(select!("WHERE name = $1"), &[name], Organization::read).await
+        self.optional(select!("WHERE name = $1"), &[name], Organization::from_row).await
     }
 
     pub(crate) async fn organization_with(&mut self, id: OrgId) -> Result<Organization> {
-        self.one(select!("WHERE id = $1"), &[&id], Organization::read).await
+        self.one(select!("WHERE id = $1"), &[&id], Organization::from_row).await
     }
 
     pub(crate) async fn organizations(&mut self) -> Result<Vec<Organization>> {
-        self.all(select!("ORDER BY id"), &[], Organization::read).await
+        self.all(select!("ORDER BY id"), &[], Organization::from_row).await
     }
 
     pub(crate) async fn lock_organization(&mut self, org: OrgId) -> Result<Organization> {
@@ -128,18 +128,18 @@ impl Db {
         } else {
             select!("WHERE id = $1")
         };
-        self.one(sql, &[&org], Organization::read).await
+        self.one(sql, &[&org], Organization::from_row).await
     }
 
     pub(crate) async fn unused_organization_id(&mut self) -> Result<OrgId> {
-        self.one("SELECT COALESCE(MAX(id), 0) + 1 FROM organizations", &[], Row::next).await
+        self.value("SELECT COALESCE(MAX(id), 0) + 1 FROM organizations", &[]).await
     }
 
     pub(crate) async fn insert_organization(&mut self, org: &Organization) -> Result<()> {
         let sql = "INSERT INTO organizations (
-                id, wrapped_key, bootstrap_token_digest, root_verify_key, expired, outsiders_allowed,
-                active_users_limit, archiving_period, last_common, last_shamir, revision,
-                access_revision, audit_length, audit_hash, last_policy, name, created_on)
+                id, wrapped_key, bootstrap_token_digest, root_verify_key, expired,
+                outsiders_allowed, active_users_limit, archiving_period, last_common, last_shamir,
+                revision, access_revision, audit_length, audit_hash, last_policy, name, created_on)
             VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17)";
         self.execute(sql, &[&org.state()[..], &[&org.name, &org.created_on]].concat())
             .await

@@ -1,6 +1,6 @@
 use kith_protocol::{AttemptId, DateTime, Email};
 
-use super::sql::Row;
+use super::row::Row;
 use super::{Db, InvitationId, OrgId};
 use crate::error::Result;
 
@@ -27,8 +27,8 @@ impl Db {
             self.run("DELETE FROM outbox WHERE org = $1 AND invitation = $2", &[org, invitation])
                 .await?;
         }
-        let sql =
-            "INSERT INTO outbox (id, org, address, name, subject, body, invitation, tries, due_on)
+        let sql = "INSERT INTO outbox (id, org, address, name, subject, body, invitation, tries, \
+                   due_on)
             VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)";
         self.run(
             sql,
@@ -40,17 +40,17 @@ impl Db {
     pub(crate) async fn due_letter(&mut self, now: DateTime) -> Result<Option<Letter>> {
         let sql = "SELECT id, org, address, name, subject, body, invitation, tries, due_on
             FROM outbox WHERE due_on <= $1 ORDER BY due_on LIMIT 1";
-        let read = |row: &mut Row| {
+        let read = |row: &Row| {
             Ok(Letter {
-                id: row.next()?,
-                org: row.next()?,
-                address: row.next()?,
-                name: String::from_utf8_lossy(&row.next::<Vec<u8>>()?).into(),
-                subject: row.next()?,
-                body: row.next()?,
-                invitation: row.next()?,
-                tries: row.next()?,
-                due_on: row.next()?,
+                id: row.get("id")?,
+                org: row.get("org")?,
+                address: row.get("address")?,
+                name: String::from_utf8_lossy(&row.get::<Vec<u8>>("name")?).into(),
+                subject: row.get("subject")?,
+                body: row.get("body")?,
+                invitation: row.get("invitation")?,
+                tries: row.get("tries")?,
+                due_on: row.get("due_on")?,
             })
         };
         self.optional(sql, &[&now], read).await
@@ -71,6 +71,6 @@ impl Db {
     }
 
     pub(crate) async fn count_letters(&mut self) -> Result<u64> {
-        self.one("SELECT COUNT(*) FROM outbox", &[], Row::next).await
+        self.value("SELECT COUNT(*) FROM outbox", &[]).await
     }
 }

@@ -3,7 +3,7 @@ use std::time::Duration;
 use kith_protocol::data::{Policy, PolicyCertificate};
 use kith_protocol::{DateTime, Signed};
 
-use super::sql::Row;
+use super::row::Row;
 use super::{Db, OrgId, Organization};
 use crate::error::{Fault, Result};
 
@@ -22,15 +22,15 @@ impl Db {
         if org.last_policy == DateTime::default() {
             return Ok(InForce::default());
         }
-        let read = |row: &mut Row| {
-            let signed = Signed::<PolicyCertificate>::from(row.next::<Vec<u8>>()?);
-            let PolicyCertificate { number, policy, .. } =
-                signed.unverified().or(Err(Fault::Damaged("the policy does not decode")))?;
+        let read = |row: &Row| {
+            let signed = Signed::<PolicyCertificate>::from(row.get::<Vec<u8>>("certificate")?);
+            let stored = signed.decode().or(Err(Fault::Damaged("the policy does not decode")))?;
+            let PolicyCertificate { number, policy, .. } = stored.assume_verified();
             Ok(InForce {
                 number,
                 policy,
                 certificate: Some(signed),
-                old_period: (row.next()?, row.next()?),
+                old_period: (row.get("old_period")?, row.get("old_period_until")?),
             })
         };
         self.one(
@@ -47,8 +47,10 @@ impl Db {
         certificate: &[u8],
         (period, until): (Duration, DateTime),
     ) -> Result<()> {
-        let sql = "INSERT INTO policies (org, certificate, old_period, old_period_until) VALUES ($1, $2, $3, $4)
-            ON CONFLICT (org) DO UPDATE SET certificate = $2, old_period = $3, old_period_until = $4";
+        let sql = "INSERT INTO policies (org, certificate, old_period, old_period_until)
+            VALUES ($1, $2, $3, $4)
+            ON CONFLICT (org) DO UPDATE
+            SET certificate = $2, old_period = $3, old_period_until = $4";
         self.run(sql, &[&org, &certificate, &period, &until]).await
     }
 }

@@ -3,7 +3,7 @@ use std::time::Duration;
 use kith_protocol::commands::RequestKind;
 use kith_protocol::{DateTime, UserId};
 
-use super::sql::{FromSql, Row};
+use super::row::Row;
 use super::users::user_columns;
 use super::{Db, OrgId, User};
 use crate::error::Result;
@@ -30,31 +30,37 @@ macro_rules! select {
     };
 }
 
-impl FromSql for Request {
-    fn from_sql(row: &mut Row) -> Result<Self> {
+impl Request {
+    fn from_row(row: &Row) -> Result<Self> {
         Ok(Self {
-            kind: row.next()?,
-            waiting_period: row.next()?,
-            asked_on: row.next()?,
-            started_on: row.next()?,
-            approved_on: row.next()?,
-            owner: row.next()?,
+            kind: row.get("kind")?,
+            waiting_period: row.get("waiting_period")?,
+            asked_on: row.get("asked_on")?,
+            started_on: row.get("started_on")?,
+            approved_on: row.get("approved_on")?,
+            owner: User::from_row(row)?,
         })
     }
 }
 
 impl Db {
     pub(crate) async fn requests(&mut self, org: OrgId) -> Result<Vec<Request>> {
-        self.all(select!("ORDER BY q.asked_on"), &[&org], Row::next).await
+        self.all(select!("ORDER BY q.asked_on"), &[&org], Request::from_row).await
     }
 
     pub(crate) async fn requests_of(&mut self, org: OrgId, owner: UserId) -> Result<Vec<Request>> {
-        self.all(select!("AND q.owner = $2 ORDER BY q.asked_on"), &[&org, &owner], Row::next).await
+        self.all(
+            select!("AND q.owner = $2 ORDER BY q.asked_on"),
+            &[&org, &owner],
+            Request::from_row,
+        )
+        .await
     }
 
     pub(crate) async fn save_request(&mut self, org: OrgId, request: &Request) -> Result<()> {
         let Request { kind, waiting_period, asked_on, started_on, approved_on, owner } = request;
-        let sql = "INSERT INTO requests (org, owner, kind, waiting_period, asked_on, started_on, approved_on)
+        let sql = "INSERT INTO requests
+            (org, owner, kind, waiting_period, asked_on, started_on, approved_on)
             VALUES ($1, $2, $3, $4, $5, $6, $7) ON CONFLICT (org, owner, kind)
             DO UPDATE SET waiting_period = $4, asked_on = $5, started_on = $6, approved_on = $7";
         self.run(sql, &[&org, &owner.id, kind, waiting_period, asked_on, started_on, approved_on])

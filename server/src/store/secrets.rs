@@ -2,18 +2,13 @@ use kith_protocol::commands::StoredSecret;
 use kith_protocol::crypto::Digest;
 use kith_protocol::{Bytes, UserId};
 
-use super::sql::Row;
+use super::row::Row;
 use super::{Db, OrgId};
 use crate::error::Result;
 
 impl Db {
     pub(crate) async fn secret_slots(&mut self, org: OrgId, owner: UserId) -> Result<Vec<Digest>> {
-        self.all(
-            "SELECT slot FROM secrets WHERE org = $1 AND owner = $2",
-            &[&org, &owner],
-            Row::next,
-        )
-        .await
+        self.values("SELECT slot FROM secrets WHERE org = $1 AND owner = $2", &[&org, &owner]).await
     }
 
     /// The secret in one slot, or all of them, still under the organization's key.
@@ -23,12 +18,13 @@ impl Db {
         owner: UserId,
         slot: Option<Digest>,
     ) -> Result<Vec<StoredSecret>> {
-        let sql = "SELECT slot, ciphertext, updated_on FROM secrets WHERE org = $1 AND owner = $2 AND slot = COALESCE($3, slot)";
-        let read = |row: &mut Row| {
+        let sql = "SELECT slot, ciphertext, updated_on FROM secrets
+            WHERE org = $1 AND owner = $2 AND slot = COALESCE($3, slot)";
+        let read = |row: &Row| {
             Ok(StoredSecret {
-                slot: row.next()?,
-                ciphertext: Bytes(row.next()?),
-                updated_on: row.next()?,
+                slot: row.get("slot")?,
+                ciphertext: Bytes(row.get("ciphertext")?),
+                updated_on: row.get("updated_on")?,
             })
         };
         self.all(sql, &[&org, &owner, &slot], read).await
@@ -40,7 +36,8 @@ impl Db {
         owner: UserId,
         secret: &StoredSecret,
     ) -> Result<()> {
-        let sql = "INSERT INTO secrets (org, owner, slot, ciphertext, updated_on) VALUES ($1, $2, $3, $4, $5)
+        let sql = "INSERT INTO secrets (org, owner, slot, ciphertext, updated_on)
+            VALUES ($1, $2, $3, $4, $5)
             ON CONFLICT (org, owner, slot) DO UPDATE SET ciphertext = $4, updated_on = $5";
         self.run(sql, &[&org, &owner, &secret.slot, &secret.ciphertext.0, &secret.updated_on]).await
     }

@@ -2,15 +2,14 @@ use kith_protocol::DateTime;
 use kith_protocol::crypto::Digest;
 
 use super::Db;
-use super::sql::Row;
+
 use crate::error::Result;
 
 impl Db {
     pub(crate) async fn has_session(&mut self, digest: Digest, now: DateTime) -> Result<bool> {
-        self.one(
+        self.value(
             "SELECT COUNT(*) FROM sessions WHERE digest = $1 AND expires_on > $2",
             &[&digest, &now],
-            Row::next,
         )
         .await
     }

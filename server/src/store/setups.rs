@@ -4,7 +4,7 @@ use kith_protocol::crypto::Digest;
 use kith_protocol::data::{BriefCertificate, Health, Holding, RecoveryCertificate, ShareReceipt};
 use kith_protocol::{Count, DateTime, Signed, UserId};
 
-use super::sql::Row;
+use super::row::{Params, Row};
 use super::users::user_columns;
 use super::{Db, OrgId, User};
 use crate::error::Result;
@@ -63,7 +63,8 @@ pub(crate) struct NewSetup<'a> {
 macro_rules! select {
     ($condition:literal) => {
         concat!(
-            "SELECT s.id, s.owner, s.threshold, s.deleted_on, s.health, s.in_policy, r.weight, r.confirmed_on, ",
+            "SELECT s.id, s.owner, s.threshold, s.deleted_on, s.health, s.in_policy,
+                r.weight, r.confirmed_on, ",
             user_columns!(),
             // CROSS JOIN keeps SQLite to this order. Left alone, it walks an organization's shares.
             " FROM setups s CROSS JOIN shares r CROSS JOIN users u
@@ -76,18 +77,21 @@ macro_rules! select {
 }
 
 impl Db {
-    async fn select_setups(
-        &mut self,
-        sql: &'static str,
-        params: super::sql::Params<'_>,
-    ) -> Result<Vec<Setup>> {
-        let read = |row: &mut Row| {
-            let (id, owner, threshold) = (row.next()?, row.next()?, row.next()?);
-            let deleted = row.next::<Option<DateTime>>()?.is_some();
-            let told = (row.next()?, row.next()?);
-            let holder =
-                Holder { weight: row.next()?, confirmed_on: row.next()?, user: row.next()? };
-            Ok(Setup { id, owner, threshold, deleted, told, recipients: vec![holder] })
+    async fn select_setups(&mut self, sql: &'static str, params: Params<'_>) -> Result<Vec<Setup>> {
+        let read = |row: &Row| {
+            let holder = Holder {
+                weight: row.get("weight")?,
+                confirmed_on: row.get("confirmed_on")?,
+                user: User::from_row(row)?,
+            };
+            Ok(Setup {
+                id: row.get("id")?,
+                owner: row.get("owner")?,
+                threshold: row.get("threshold")?,
+                deleted: row.get::<Option<DateTime>>("deleted_on")?.is_some(),
+                told: (row.get("health")?, row.get("in_policy")?),
+                recipients: vec![holder],
+            })
         };
         let mut setups = self.all(sql, params, read).await?;
         setups.dedup_by(|next, kept| {
@@ -117,7 +121,8 @@ impl Db {
 
     pub(crate) async fn setups_held_by(&mut self, org: OrgId, user: UserId) -> Result<Vec<Setup>> {
         let sql = select!(
-            "s.deleted_on IS NULL AND s.id IN (SELECT setup FROM shares WHERE org = $1 AND recipient = $2)"
+            "s.deleted_on IS NULL
+             AND s.id IN (SELECT setup FROM shares WHERE org = $1 AND recipient = $2)"
         );
         self.select_setups(sql, &[&org, &user]).await
     }
@@ -139,7 +144,8 @@ impl Db {
         receipt: &ShareReceipt,
         signed: &[u8],
     ) -> Result<()> {
-        let sql = "UPDATE shares SET confirmed_on = $4, receipt = $5 WHERE org = $1 AND setup = $2 AND recipient = $3";
+        let sql = "UPDATE shares SET confirmed_on = $4, receipt = $5
+            WHERE org = $1 AND setup = $2 AND recipient = $3";
         self.run(sql, &[&org, &receipt.setup, &from, &receipt.timestamp, &signed]).await
     }
 
@@ -150,7 +156,7 @@ impl Db {
     ) -> Result<Vec<Signed<ShareReceipt>>> {
         let sql =
             "SELECT receipt FROM shares WHERE org = $1 AND setup = $2 AND receipt IS NOT NULL";
-        self.all(sql, &[&org, &setup], |row| row.next::<Vec<u8>>().map(Signed::from)).await
+        self.all(sql, &[&org, &setup], |row| row.get::<Vec<u8>>("receipt").map(Signed::from)).await
     }
 
     pub(crate) async fn is_recipient(
@@ -160,12 +166,13 @@ impl Db {
         user: UserId,
     ) -> Result<bool> {
         let sql = "SELECT COUNT(*) FROM shares WHERE org = $1 AND setup = $2 AND recipient = $3";
-        self.one(sql, &[&org, &setup, &user], Row::next).await
+        self.value(sql, &[&org, &setup, &user]).await
     }
 
     pub(crate) async fn insert_setup(&mut self, org: OrgId, new: &NewSetup<'_>) -> Result<()> {
         let BriefCertificate { timestamp, user_id, threshold, .. } = new.brief;
-        let sql = "INSERT INTO setups (org, id, owner, threshold, brief, reveal_token_digest, ciphered_data, health, in_policy)
+        let sql = "INSERT INTO setups (org, id, owner, threshold, brief,
+                reveal_token_digest, ciphered_data, health, in_policy)
             VALUES ($1, $2, $3, $4, $5, $6, $7, $8, 1)";
         self.execute(
             sql,
@@ -182,7 +189,8 @@ impl Db {
         )
         .await?;
         for (recipient, weight, certificate) in &new.shares {
-            let sql = "INSERT INTO shares (org, setup, recipient, weight, certificate) VALUES ($1, $2, $3, $4, $5)";
+            let sql = "INSERT INTO shares (org, setup, recipient, weight, certificate)
+                VALUES ($1, $2, $3, $4, $5)";
             self.execute(sql, &[&org, timestamp, recipient, weight, certificate]).await?;
         }
         Ok(())
@@ -197,7 +205,8 @@ impl Db {
         deletion: &[u8],
     ) -> Result<()> {
         let sql = "UPDATE setups
-                   SET deleted_on = $3, deletion = $4, reveal_token_digest = NULL, ciphered_data = NULL
+                   SET deleted_on = $3, deletion = $4,
+                       reveal_token_digest = NULL, ciphered_data = NULL
                    WHERE org = $1 AND id = $2";
         self.execute(sql, &[&org, &id, &on, &deletion]).await.map(drop)
     }
@@ -210,7 +219,10 @@ impl Db {
     ) -> Result<(Digest, Vec<u8>)> {
         let sql =
             "SELECT reveal_token_digest, ciphered_data FROM setups WHERE org = $1 AND id = $2";
-        self.one(sql, &[&org, &id], |row| Ok((row.next()?, row.next()?))).await
+        self.one(sql, &[&org, &id], |row| {
+            Ok((row.get("reveal_token_digest")?, row.get("ciphered_data")?))
+        })
+        .await
     }
 
     /// What `user` may see of the topic, in order: a brief comes before its share.
@@ -220,7 +232,7 @@ impl Db {
         user: UserId,
         (after, until): (DateTime, DateTime),
     ) -> Result<Vec<Signed<RecoveryCertificate>>> {
-        let sql = "SELECT s.id, s.brief, NULL, s.deleted_on, s.deletion FROM setups s
+        let sql = "SELECT s.id, s.brief, NULL AS share, s.deleted_on, s.deletion FROM setups s
                    WHERE s.org = $1 AND s.owner = $2 AND COALESCE(s.deleted_on, s.id) > $3
                    UNION ALL
                    SELECT s.id, s.brief, r.certificate, s.deleted_on, s.deletion
@@ -228,9 +240,13 @@ impl Db {
                    WHERE r.org = $1 AND r.recipient = $2 AND s.org = r.org AND s.id = r.setup
                    AND COALESCE(s.deleted_on, s.id) > $3";
         type Dated = (Option<DateTime>, Option<Vec<u8>>);
-        let read = |row: &mut Row| -> Result<[Dated; 3]> {
-            let created_on = row.next()?;
-            Ok([(created_on, row.next()?), (created_on, row.next()?), (row.next()?, row.next()?)])
+        let read = |row: &Row| -> Result<[Dated; 3]> {
+            let created_on = row.get("id")?;
+            Ok([
+                (created_on, row.get("brief")?),
+                (created_on, row.get("share")?),
+                (row.get("deleted_on")?, row.get("deletion")?),
+            ])
         };
         let all = self.all(sql, &[&org, &user, &after], read).await?.into_iter().flatten();
         let mut wanted: Vec<_> = all

@@ -1,29 +1,21 @@
-//! The thin layer that lets one query run on either database. Every cell is an integer, bytes or
-//! text, which both have; sqlx's own `Any` driver lacks too much.
+//! The thin layer that lets one query run on either database.
 
 use futures_util::TryStreamExt;
-use kith_protocol::commands::{CancelReason, Ending, InvitationStatus, RequestKind};
-use kith_protocol::crypto::Digest;
-use kith_protocol::data::{DevicePurpose, Health, Profile, Side};
-use kith_protocol::{AttemptId, Count, DateTime, DeviceId, Email, OrganizationId, UserId};
-use rusqlite::types::{FromSqlResult, ValueRef};
 use sqlx::pool::PoolConnection;
-use sqlx::postgres::{PgArguments, PgRow};
+use sqlx::postgres::PgArguments;
 use sqlx::query::Query;
-use sqlx::{Executor, Postgres, Row as _, SqlSafeStr, SqlStr};
+use sqlx::{Executor, Postgres, SqlSafeStr, SqlStr};
 
+use super::row::{FromSql, Params, Row, Value};
 use super::sqlite::Lease;
-use std::time::Duration;
-
-use super::Lock;
 use crate::error::{Fault, Result};
 
 /// A connection to either database.
 pub(crate) struct Db {
     connection: Connection,
     /// How many statements have changed a row.
-    pub(super) writes: u64,
-    /// Set while a PostgreSQL transaction is open, so that one cut short is never reused.
+    writes: u64,
+    /// Set while a transaction is open, so that one cut short is never reused.
     pub(super) in_transaction: bool,
 }
 
@@ -34,15 +26,13 @@ enum Connection {
 
 impl Drop for Db {
     fn drop(&mut self) {
-        if let (Connection::Postgres(connection), true) =
-            (&mut self.connection, self.in_transaction)
+        if let Connection::Postgres(connection) = &mut self.connection
+            && self.in_transaction
         {
             connection.close_on_drop();
         }
     }
 }
-
-pub(super) type Params<'a> = &'a [&'a (dyn ToSql + Sync)];
 
 fn bound<'q>(sql: SqlStr, params: Params<'q>) -> Query<'q, Postgres, PgArguments> {
     params.iter().fold(sqlx::query(sql), |query, param| match param.to_sql() {
@@ -63,6 +53,30 @@ impl Db {
 
     pub(super) fn is_postgres(&self) -> bool {
         matches!(self.connection, Connection::Postgres(_))
+    }
+
+    /// How many statements have changed a row. It only rises.
+    pub(crate) fn writes(&self) -> u64 {
+        self.writes
+    }
+
+    pub(super) async fn begin(&mut self, sql: &'static str) -> Result<()> {
+        self.in_transaction = true;
+        self.script(sql).await
+    }
+
+    pub(super) async fn end(&mut self, sql: &'static str) -> Result<()> {
+        self.script(sql).await?;
+        self.in_transaction = false;
+        Ok(())
+    }
+
+    /// Runs a statement on SQLite, where that takes no waiting.
+    pub(super) fn run_on_sqlite(&mut self, sql: &'static str) -> Result<()> {
+        match &mut self.connection {
+            Connection::Sqlite(db) => db.query(sql, &[], |_| Ok(())).map(drop),
+            Connection::Postgres(_) => Err(Fault::Damaged("the database is not SQLite")),
+        }
     }
 
     /// Runs statements that take no parameters.
@@ -103,7 +117,7 @@ impl Db {
         &mut self,
         sql: impl SqlSafeStr,
         params: Params<'_>,
-        read: impl Fn(&mut Row) -> Result<T> + Sync,
+        read: impl Fn(&Row) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
         let mut all = Vec::new();
         self.each(sql.into_sql_str(), params, &mut |row| read(row).map(|one| all.push(one)))
@@ -116,17 +130,14 @@ impl Db {
         &mut self,
         sql: SqlStr,
         params: Params<'_>,
-        visit: &mut (dyn FnMut(&mut Row) -> Result<()> + Send),
+        visit: &mut (dyn FnMut(&Row) -> Result<()> + Send),
     ) -> Result<()> {
-        let mut visit = |cells| visit(&mut Row { cells, next: 0 });
         match &mut self.connection {
-            Connection::Sqlite(db) => {
-                db.query(sql.as_str(), params, |cells| visit(Cells::Sqlite(cells))).map(drop)
-            }
+            Connection::Sqlite(db) => db.query(sql.as_str(), params, visit).map(drop),
             Connection::Postgres(db) => {
                 let mut rows = bound(sql, params).fetch(&mut **db);
                 while let Some(row) = rows.try_next().await? {
-                    visit(Cells::Postgres(row))?;
+                    visit(&Row::Postgres(&row))?;
                 }
                 Ok(())
             }
@@ -138,7 +149,7 @@ impl Db {
         &mut self,
         sql: impl SqlSafeStr,
         params: Params<'_>,
-        read: impl Fn(&mut Row) -> Result<T> + Sync,
+        read: impl Fn(&Row) -> Result<T> + Sync,
     ) -> Result<Option<T>> {
         Ok(self.all(sql, params, read).await?.pop())
     }
@@ -148,130 +159,26 @@ impl Db {
         &mut self,
         sql: impl SqlSafeStr,
         params: Params<'_>,
-        read: impl Fn(&mut Row) -> Result<T> + Sync,
+        read: impl Fn(&Row) -> Result<T> + Sync,
     ) -> Result<T> {
         self.optional(sql, params, read).await?.ok_or(Fault::Damaged("a row is missing"))
     }
-}
 
-/// A row, read from left to right.
-pub(super) struct Row {
-    cells: Cells,
-    next: usize,
-}
-
-enum Cells {
-    Sqlite(Vec<rusqlite::types::Value>),
-    Postgres(PgRow),
-}
-
-impl Row {
-    pub(super) fn next<T: FromSql>(&mut self) -> Result<T> {
-        T::from_sql(self)
+    /// For a query that gives exactly one cell.
+    pub(super) async fn value<T: FromSql + Send>(
+        &mut self,
+        sql: impl SqlSafeStr,
+        params: Params<'_>,
+    ) -> Result<T> {
+        self.one(sql, params, |row| row.only()).await
     }
 
-    fn raw<'r, T>(
-        &'r mut self,
-        of_sqlite: fn(ValueRef<'r>) -> FromSqlResult<Option<T>>,
-    ) -> Result<Option<T>>
-    where
-        T: sqlx::Decode<'r, Postgres> + sqlx::Type<Postgres>,
-    {
-        self.next += 1;
-        match &self.cells {
-            Cells::Sqlite(row) => row
-                .get(self.next - 1)
-                .and_then(|cell| of_sqlite(cell.into()).ok())
-                .ok_or(Fault::Damaged("a cell has the wrong type")),
-            Cells::Postgres(row) => Ok(row.try_get(self.next - 1)?),
-        }
+    /// For a query that gives a single column.
+    pub(super) async fn values<T: FromSql + Send>(
+        &mut self,
+        sql: impl SqlSafeStr,
+        params: Params<'_>,
+    ) -> Result<Vec<T>> {
+        self.all(sql, params, |row| row.only()).await
     }
-}
-
-/// A parameter. NULL has a type, because PostgreSQL wants one.
-#[derive(Clone, Copy)]
-pub(super) enum Value<'a> {
-    Integer(Option<i64>),
-    Bytes(Option<&'a [u8]>),
-    Text(Option<&'a str>),
-}
-
-pub(super) trait ToSql {
-    fn to_sql(&self) -> Value<'_>;
-}
-
-pub(super) trait FromSql: Sized {
-    fn from_sql(row: &mut Row) -> Result<Self>;
-}
-
-impl ToSql for Value<'_> {
-    fn to_sql(&self) -> Value<'_> {
-        *self
-    }
-}
-
-impl ToSql for &[u8] {
-    fn to_sql(&self) -> Value<'_> {
-        Value::Bytes(Some(self))
-    }
-}
-
-impl ToSql for &str {
-    fn to_sql(&self) -> Value<'_> {
-        Value::Text(Some(self))
-    }
-}
-
-/// Says how types, and their `Option`s, go into one kind of cell and come back.
-macro_rules! cells {
-    ($kind:ident as $raw:ty, $of_sqlite:ident: $($($type:ty),+ => $write:expr, $read:expr;)+) => {$($(
-        impl ToSql for $type {
-            fn to_sql(&self) -> Value<'_> {
-                let write: fn(&$type) -> $raw = $write;
-                Value::$kind(Some(write(self)))
-            }
-        }
-
-        impl ToSql for Option<$type> {
-            fn to_sql(&self) -> Value<'_> {
-                self.as_ref().map_or(Value::$kind(None), ToSql::to_sql)
-            }
-        }
-
-        impl FromSql for Option<$type> {
-            fn from_sql(row: &mut Row) -> Result<Self> {
-                let read: fn($raw) -> Option<$type> = $read;
-                let damaged = Fault::Damaged(concat!("a cell is no ", stringify!($type)));
-                row.raw::<$raw>(|cell| cell.$of_sqlite())?.map(|raw| read(raw).ok_or(damaged)).transpose()
-            }
-        }
-
-        impl FromSql for $type {
-            fn from_sql(row: &mut Row) -> Result<Self> {
-                row.next::<Option<$type>>()?.ok_or(Fault::Damaged("a cell is empty"))
-            }
-        }
-    )+)+};
-}
-
-cells! { Integer as i64, as_i64_or_null:
-    i64 => |value| *value, Some;
-    u64 => |value| i64::try_from(*value).unwrap_or(i64::MAX), |raw| raw.try_into().ok();
-    Duration => |span| span.as_secs() as i64, |raw| raw.try_into().ok().map(Duration::from_secs);
-    bool => |flag| i64::from(*flag), |raw| Some(raw != 0);
-    Count => |count| count.get().into(), |raw| Count::new(raw.try_into().ok()?);
-    DateTime => |time| time.micros(), |raw| Some(DateTime::from_micros(raw));
-}
-
-cells! { Bytes as &[u8], as_blob_or_null:
-    Vec<u8> => |bytes| bytes, |raw| Some(raw.to_vec());
-    [u8; 32] => |bytes| bytes, |raw| raw.try_into().ok();
-    Digest => |digest| digest.as_bytes(), |raw| <[u8; 32]>::try_from(raw).ok().map(Into::into);
-    UserId, DeviceId, AttemptId => |id| id.as_bytes(), |raw| <[u8; 16]>::try_from(raw).ok().map(Into::into);
-}
-
-cells! { Text as &str, as_str_or_null:
-    String, Email, OrganizationId, Profile, DevicePurpose, InvitationStatus, Side, CancelReason,
-    Ending, Health, Lock, RequestKind
-        => |text| text.as_str(), |raw| raw.parse().ok();
 }

@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use rusqlite::types::{Value as Cell, ValueRef};
+use rusqlite::types::ValueRef;
 use rusqlite::{Connection, OpenFlags};
 
-use super::sql::{Params, Value};
+use super::row::{Params, Row, Value};
 use crate::error::{Fault, Result};
 
 /// How many unused connections stay open.
@@ -46,7 +46,8 @@ impl Pool {
         if self.flags.contains(OpenFlags::SQLITE_OPEN_READ_WRITE) {
             connection.execute_batch(
                 "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;
-                 PRAGMA secure_delete = ON; PRAGMA cache_size = -16384; PRAGMA wal_autocheckpoint = 4000",
+                 PRAGMA secure_delete = ON; PRAGMA cache_size = -16384; PRAGMA temp_store = MEMORY;
+                 PRAGMA wal_autocheckpoint = 4000",
             )?;
         }
         Ok(connection)
@@ -85,7 +86,7 @@ impl Lease {
         &mut self,
         sql: &str,
         params: Params<'_>,
-        mut visit: impl FnMut(Vec<Cell>) -> Result<()>,
+        mut visit: impl FnMut(&Row) -> Result<()>,
     ) -> Result<u64> {
         let connection = self.0.as_ref().ok_or(GONE)?;
         let mut statement = connection.prepare_cached(sql)?;
@@ -94,10 +95,8 @@ impl Lease {
             let param = statement
                 .parameter_name(place)
                 .and_then(|name| params.get(name[1..].parse::<usize>().ok()? - 1));
-            let value = match param
-                .ok_or(rusqlite::Error::InvalidParameterCount(params.len(), place))?
-                .to_sql()
-            {
+            let param = param.ok_or(rusqlite::Error::InvalidParameterCount(params.len(), place))?;
+            let value = match param.to_sql() {
                 Value::Integer(value) => value.map(ValueRef::Integer),
                 Value::Bytes(value) => value.map(ValueRef::Blob),
                 Value::Text(value) => value.map(ValueRef::from),
@@ -105,12 +104,9 @@ impl Lease {
             statement.raw_bind_parameter(place, value.unwrap_or(ValueRef::Null))?;
         }
         let mut rows = statement.raw_query();
-        while let Some(row) = rows.next()? {
-            visit(
-                (0..row.as_ref().column_count())
-                    .map(|column| row.get(column))
-                    .collect::<Result<_, _>>()?,
-            )?;
+        while let Some(cells) = rows.next()? {
+            let columns = cells.as_ref().column_names().collect();
+            visit(&Row::Sqlite { columns, cells })?;
         }
         Ok(connection.changes())
     }

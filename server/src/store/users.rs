@@ -5,7 +5,7 @@ use std::time::Duration;
 use kith_protocol::data::{CommonCertificate, Profile};
 use kith_protocol::{DateTime, Email, HumanHandle, Signed, UserId};
 
-use super::sql::{FromSql, Row, Value};
+use super::row::{Row, Value};
 use super::{Db, OrgId};
 use crate::error::{Fault, Result};
 
@@ -24,7 +24,9 @@ pub(crate) struct User {
 /// The columns that make a [`User`], from the table `users u`.
 macro_rules! user_columns {
     () => {
-        "u.id, u.email, u.label, u.profile, u.created_on, u.revoked_on, u.frozen_on, u.waiting_period"
+        "u.id AS user_id, u.email AS user_email, u.label AS user_label, u.profile AS user_profile,
+         u.created_on AS user_created_on, u.revoked_on AS user_revoked_on,
+         u.frozen_on AS user_frozen_on, u.waiting_period AS user_waiting_period"
     };
 }
 pub(super) use user_columns;
@@ -35,23 +37,21 @@ macro_rules! select {
     };
 }
 
-impl FromSql for User {
-    fn from_sql(row: &mut Row) -> Result<Self> {
-        let (id, email, label) = (row.next()?, row.next()?, row.next::<Vec<u8>>()?);
-        let handle = HumanHandle::new(email, &String::from_utf8_lossy(&label));
+impl User {
+    pub(super) fn from_row(row: &Row) -> Result<Self> {
+        let label: Vec<u8> = row.get("user_label")?;
+        let handle = HumanHandle::new(row.get("user_email")?, &String::from_utf8_lossy(&label));
         Ok(Self {
-            id,
+            id: row.get("user_id")?,
             handle: handle.or(Err(Fault::Damaged("a user's name is invalid")))?,
-            profile: row.next()?,
-            created_on: row.next()?,
-            revoked_on: row.next()?,
-            frozen_on: row.next()?,
-            waiting_period: row.next()?,
+            profile: row.get("user_profile")?,
+            created_on: row.get("user_created_on")?,
+            revoked_on: row.get("user_revoked_on")?,
+            frozen_on: row.get("user_frozen_on")?,
+            waiting_period: row.get("user_waiting_period")?,
         })
     }
-}
 
-impl User {
     pub(crate) fn is_admin(&self) -> bool {
         self.profile == Profile::Admin
     }
@@ -67,7 +67,7 @@ impl User {
 
 impl Db {
     pub(crate) async fn user(&mut self, org: OrgId, id: UserId) -> Result<Option<User>> {
-        self.optional(select!("AND u.id = $2"), &[&org, &id], Row::next).await
+        self.optional(select!("AND u.id = $2"), &[&org, &id], User::from_row).await
     }
 
     /// A user whom another row names.
@@ -83,34 +83,34 @@ impl Db {
         self.optional(
             select!("AND u.email = $2 AND u.revoked_on IS NULL"),
             &[&org, email],
-            Row::next,
+            User::from_row,
         )
         .await
     }
 
     /// Everyone, revoked or not, oldest first.
     pub(crate) async fn users(&mut self, org: OrgId) -> Result<Vec<User>> {
-        self.all(select!("ORDER BY u.created_on"), &[&org], Row::next).await
+        self.all(select!("ORDER BY u.created_on"), &[&org], User::from_row).await
     }
 
     pub(crate) async fn administrators(&mut self, org: OrgId) -> Result<Vec<User>> {
-        self.all(select!("AND u.profile = 'ADMIN' AND u.revoked_on IS NULL"), &[&org], Row::next)
-            .await
+        self.all(
+            select!("AND u.profile = 'ADMIN' AND u.revoked_on IS NULL"),
+            &[&org],
+            User::from_row,
+        )
+        .await
     }
 
     pub(crate) async fn frozen_users(&mut self, org: OrgId) -> Result<Vec<UserId>> {
         let sql =
             "SELECT id FROM users WHERE org = $1 AND frozen_on IS NOT NULL AND revoked_on IS NULL";
-        self.all(sql, &[&org], Row::next).await
+        self.values(sql, &[&org]).await
     }
 
     pub(crate) async fn count_active_users(&mut self, org: OrgId) -> Result<u64> {
-        self.one(
-            "SELECT COUNT(*) FROM users WHERE org = $1 AND revoked_on IS NULL",
-            &[&org],
-            Row::next,
-        )
-        .await
+        self.value("SELECT COUNT(*) FROM users WHERE org = $1 AND revoked_on IS NULL", &[&org])
+            .await
     }
 
     pub(crate) async fn insert_user(&mut self, org: OrgId, user: &User) -> Result<()> {
@@ -126,8 +126,8 @@ impl Db {
     }
 
     pub(crate) async fn save_user(&mut self, org: OrgId, user: &User) -> Result<()> {
-        let sql =
-            "UPDATE users SET profile = $3, revoked_on = $4, frozen_on = $5, waiting_period = $6
+        let sql = "UPDATE users SET profile = $3, revoked_on = $4, frozen_on = $5, waiting_period \
+                   = $6
             WHERE org = $1 AND id = $2";
         self.run(
             sql,
@@ -152,7 +152,8 @@ impl Db {
         redacted: Option<&[u8]>,
     ) -> Result<()> {
         let sql = "INSERT INTO common_certificates (org, signed_on, place, certificate, redacted)
-                   SELECT $1, $2, COUNT(*), $3, $4 FROM common_certificates WHERE org = $1 AND signed_on = $2";
+                   SELECT $1, $2, COUNT(*), $3, $4 FROM common_certificates
+                   WHERE org = $1 AND signed_on = $2";
         self.execute(sql, &[&org, &timestamp, &certificate, &Value::Bytes(redacted)])
             .await
             .map(drop)
@@ -163,8 +164,9 @@ impl Db {
         org: OrgId,
         (after, until): (DateTime, DateTime),
     ) -> Result<u64> {
-        let sql = "SELECT COUNT(*) FROM common_certificates WHERE org = $1 AND signed_on > $2 AND signed_on <= $3";
-        self.one(sql, &[&org, &after, &until], Row::next).await
+        let sql = "SELECT COUNT(*) FROM common_certificates
+            WHERE org = $1 AND signed_on > $2 AND signed_on <= $3";
+        self.value(sql, &[&org, &after, &until]).await
     }
 
     /// The first `limit`, and the timestamp of the last. A user is never parted from the device
@@ -176,11 +178,14 @@ impl Db {
         redacted: bool,
         limit: usize,
     ) -> Result<(Vec<Signed<CommonCertificate>>, Option<DateTime>)> {
-        let sql = "SELECT signed_on, CASE WHEN $4 = 1 AND redacted IS NOT NULL THEN redacted ELSE certificate END
+        let sql = "SELECT signed_on, CASE WHEN $4 = 1 AND redacted IS NOT NULL
+                       THEN redacted ELSE certificate END AS visible
                    FROM common_certificates WHERE org = $1 AND signed_on > $2 AND signed_on <= $3
                    ORDER BY signed_on, place LIMIT $5 + 1";
-        let read =
-            |row: &mut Row| Ok((row.next::<DateTime>()?, Signed::from(row.next::<Vec<u8>>()?)));
+        let read = |row: &Row| {
+            let signed_on: DateTime = row.get("signed_on")?;
+            Ok((signed_on, Signed::from(row.get::<Vec<u8>>("visible")?)))
+        };
         let mut rows =
             self.all(sql, &[&org, &after, &until, &redacted, &(limit as u64)], read).await?;
         let last = rows.iter().take(limit).next_back().map(|row| row.0);

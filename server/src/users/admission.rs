@@ -5,7 +5,8 @@ use kith_protocol::data::{DeviceCertificate, UserCertificate};
 use kith_protocol::{DeviceId, Signed};
 
 use crate::error::Result;
-use crate::store::{Tx, User};
+use crate::store::User;
+use crate::transaction::Tx;
 
 /// Whose key must have signed, and which author the certificates must name.
 pub(super) type Signer<'a> = (&'a VerifyKey, Option<DeviceId>);

@@ -4,11 +4,10 @@ use kith_protocol::Token;
 use kith_protocol::commands::{
     OrganizationBootstrap, OrganizationBootstrapReply as Reply, OutOfBallpark,
 };
-use serde_json::json;
 
 use super::admission::NewUser;
+use crate::activity::{Activity, Actor};
 use crate::app::App;
-use crate::audit::Actor;
 use crate::error::{Outcome, ensure};
 use crate::store::Organization;
 use crate::throttle::Credential;
@@ -28,27 +27,24 @@ pub(crate) async fn bootstrap(
         [&request.device_certificate, &request.redacted_device_certificate],
         (&request.root_verify_key, None),
     );
-    app.store
-        .write(org.id, async |tx| {
-            ensure(token == tx.org.bootstrap_token, Reply::InvalidToken)?;
-            ensure(tx.org.root_verify_key.is_none(), Reply::AlreadyBootstrapped)?;
-            let founder = founder
-                .filter(|founder| founder.user.is_admin())
-                .ok_or(Reply::InvalidCertificate)?;
-            OutOfBallpark::check(founder.user.created_on, tx.now).map_err(Reply::OutOfBallpark)?;
-            let reason =
-                "This server keeps no files. Bootstrap without a sequester authority.".into();
-            ensure(
-                request.sequester_authority_certificate.is_none(),
-                Reply::SequesterNotSupported { reason },
-            )?;
+    app.write_organization(org.id, async |tx| {
+        ensure(token == tx.org.bootstrap_token, Reply::InvalidToken)?;
+        ensure(tx.org.root_verify_key.is_none(), Reply::AlreadyBootstrapped)?;
+        let founder =
+            founder.filter(|founder| founder.user.is_admin()).ok_or(Reply::InvalidCertificate)?;
+        OutOfBallpark::check(founder.user.created_on, tx.now).map_err(Reply::OutOfBallpark)?;
+        let reason = "This server keeps no files. Bootstrap without a sequester authority.".into();
+        ensure(
+            request.sequester_authority_certificate.is_none(),
+            Reply::SequesterNotSupported { reason },
+        )?;
 
-            founder.store(tx).await?;
-            tx.org.root_verify_key = Some(*request.root_verify_key.as_bytes());
-            tx.org.last_common = founder.user.created_on;
-            let detail = json!({ "user": founder.user.handle.email().as_str() });
-            tx.record(Actor::Anonymous(from).did("organization.bootstrap", detail)).await?;
-            Ok(Reply::Ok)
-        })
-        .await
+        founder.store(tx).await?;
+        tx.org.root_verify_key = Some(*request.root_verify_key.as_bytes());
+        tx.org.last_common = founder.user.created_on;
+        let started = Activity::OrganizationStarted { user: founder.user.handle.email().clone() };
+        tx.record(&Actor::Anonymous(from), started).await?;
+        Ok(Reply::Ok)
+    })
+    .await
 }

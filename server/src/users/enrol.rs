@@ -1,9 +1,9 @@
 //! `user_create` and `device_create`.
 
+use crate::activity::Activity;
 use kith_protocol::commands::{
     DeviceCreate, DeviceCreateReply, OutOfBallpark, UserCreate, UserCreateReply,
 };
-use serde_json::json;
 
 use super::admission::{NewDevice, NewUser};
 use super::announce;
@@ -25,7 +25,8 @@ pub(crate) async fn create_user(
     app.write(caller, async |tx, author| {
         ensure(author.user.is_admin(), Reply::AuthorNotAllowed)?;
         let new = new.ok_or(Reply::InvalidCertificate)?;
-        let (org, user) = (tx.org.id, &new.user);
+        let org = tx.org.id;
+        let user = &new.user;
         OutOfBallpark::check(user.created_on, tx.now).map_err(Reply::OutOfBallpark)?;
         if let Some(limit) = tx.org.settings.active_users_limit {
             ensure(tx.db.count_active_users(org).await? < limit, Reply::LimitReached)?;
@@ -46,9 +47,9 @@ pub(crate) async fn create_user(
 
         new.store(tx).await?;
         announce(tx, user.created_on);
-        let detail =
-            json!({ "user": user.handle.email().as_str(), "profile": user.profile.as_str() });
-        tx.record(author.actor().did("user.create", detail)).await?;
+        let created =
+            Activity::UserCreated { user: user.handle.email().clone(), profile: user.profile };
+        tx.record(&author.actor(), created).await?;
         Ok(Reply::Ok)
     })
     .await
@@ -74,9 +75,8 @@ pub(crate) async fn create_device(
 
         new.store(tx).await?;
         announce(tx, device.timestamp);
-        let detail =
-            json!({ "device": device.device_id.to_string(), "purpose": device.purpose.as_str() });
-        tx.record(author.actor().did("device.create", detail)).await?;
+        let created = Activity::DeviceCreated { device: device.device_id, purpose: device.purpose };
+        tx.record_for(&author.user, &author.actor(), created).await?;
         Ok(Reply::Ok)
     })
     .await

@@ -1,16 +1,16 @@
 //! Locking devices. A lock is the server's word, not a certificate: it shuts a device out, and
 //! takes no key away from it.
 
+use crate::activity::Activity;
 use kith_protocol::commands::{DeviceLock, DeviceLockReply, UserLock, UserLockReply};
 use kith_protocol::{DeviceId, UserId};
-use serde_json::json;
 
 use crate::access::Caller;
 use crate::app::App;
 use crate::error::{Outcome, Result, ensure};
 use crate::hub::Signal;
-use crate::mail::Notice;
-use crate::store::{Device, Invitation, Lock, Schedule, Tx};
+use crate::store::{Device, Invitation, Lock, Schedule};
+use crate::transaction::Tx;
 
 async fn set(
     tx: &mut Tx<'_>,
@@ -49,8 +49,7 @@ pub(crate) async fn lock_devices(
             });
         }
         set(tx, author.user.id, &devices, Some(Lock::Owner)).await?;
-        let ids: Vec<_> = devices.iter().map(ToString::to_string).collect();
-        tx.record(author.actor().did("device.lock", json!({ "devices": ids }))).await?;
+        tx.record_for(&author.user, &author.actor(), Activity::DevicesLocked { devices }).await?;
         Ok(DeviceLockReply::Ok)
     })
     .await
@@ -89,10 +88,13 @@ pub(crate) async fn lock_user(
                 tx.db.save_invitation(tx.org.id, &Invitation { schedule, ..pending }).await?;
             }
         }
-        let detail = json!({ "user": owner.handle.email().as_str(), "devices": devices.len() });
-        tx.record(author.actor().did(if locked { "user.lock" } else { "user.unlock" }, detail))
-            .await?;
-        tx.notify(&owner, &owner, Notice::Lock { locked, by: &author.user }).await?;
+        let user = owner.handle.email().clone();
+        let activity = if locked {
+            Activity::UserLocked { user, devices: devices.len() }
+        } else {
+            Activity::UserUnlocked { user, devices: devices.len() }
+        };
+        tx.record_for(&owner, &author.actor(), activity).await?;
         Ok(UserLockReply::Ok { devices: devices.len() as u64 })
     })
     .await

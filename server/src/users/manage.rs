@@ -4,15 +4,15 @@ use kith_protocol::commands::{
     Ending, ListFrozenUsers, ListFrozenUsersReply, OutOfBallpark, UserRevoke, UserRevokeReply,
     UserUpdate, UserUpdateReply,
 };
-use serde_json::json;
 
 use super::announce;
 use crate::access::Caller;
+use crate::activity::{Activity, Actor};
 use crate::app::App;
-use crate::audit::Actor;
 use crate::error::{Outcome, Result, ensure};
 use crate::hub::Signal;
-use crate::store::{Invitation, Request, Tx, User};
+use crate::store::{Invitation, Request, User};
+use crate::transaction::Tx;
 use crate::{invitations, recovery};
 
 /// Stores a user's new standing, and does all that follows from it.
@@ -48,9 +48,9 @@ pub(crate) async fn update(
         let user = User { profile: update.new_profile, ..user };
         tx.db.append_common(tx.org.id, update.timestamp, signed.as_bytes(), None).await?;
         announce(tx, update.timestamp);
-        let detail =
-            json!({ "user": user.handle.email().as_str(), "profile": user.profile.as_str() });
-        tx.record(author.actor().did("user.update", detail)).await?;
+        let changed =
+            Activity::ProfileChanged { user: user.handle.email().clone(), profile: user.profile };
+        tx.record_for(&user, &author.actor(), changed).await?;
         apply(tx, &user).await?;
         Ok(Reply::Ok)
     })
@@ -80,14 +80,12 @@ pub(crate) async fn revoke(
         let user = User { revoked_on: Some(revocation.timestamp), ..user };
         tx.db.append_common(tx.org.id, revocation.timestamp, signed.as_bytes(), None).await?;
         announce(tx, revocation.timestamp);
-        tx.record(
-            author.actor().did("user.revoke", json!({ "user": user.handle.email().as_str() })),
-        )
-        .await?;
+        let revoked = Activity::UserRevoked { user: user.handle.email().clone() };
+        tx.record_for(&user, &author.actor(), revoked).await?;
         apply(tx, &user).await?;
         tx.db.drop_requests(tx.org.id, user.id, None).await?;
         if let Some(invitation) =
-            invitations::cancel_recovery(tx, user.id, Ending::Closed, author.actor()).await?
+            invitations::cancel_recovery(tx, user.id, Ending::Closed, &author.actor()).await?
         {
             invitations::announce(tx, &invitation).await?;
         }
@@ -97,18 +95,18 @@ pub(crate) async fn revoke(
 }
 
 /// Freezing needs no certificate, and can be undone.
-pub(crate) async fn freeze(
-    tx: &mut Tx<'_>,
-    by: Actor<'_>,
-    user: User,
-    frozen: bool,
-) -> Result<User> {
+pub(crate) async fn freeze(tx: &mut Tx<'_>, by: &Actor, user: User, frozen: bool) -> Result<User> {
     if let (Some(frozen_on), false) = (user.frozen_on, frozen) {
         make_up_for_freeze(tx, &user, frozen_on).await?;
     }
     let user = User { frozen_on: frozen.then(|| user.frozen_on.unwrap_or(tx.now)), ..user };
-    let action = if frozen { "user.freeze" } else { "user.unfreeze" };
-    tx.record(by.did(action, json!({ "user": user.handle.email().as_str() }))).await?;
+    let email = user.handle.email().clone();
+    let activity = if frozen {
+        Activity::UserFrozen { user: email }
+    } else {
+        Activity::UserUnfrozen { user: email }
+    };
+    tx.record_for(&user, by, activity).await?;
     apply(tx, &user).await?;
     Ok(user)
 }

@@ -15,7 +15,8 @@ pub(crate) use locks::{lock_devices, lock_user};
 pub(crate) use manage::{freeze, list_frozen, revoke, update};
 
 use crate::error::ensure;
-use crate::store::{Organization, Tx};
+use crate::store::Organization;
+use crate::transaction::Tx;
 
 impl Organization {
     /// Policies are ordered with the common topic, so that clients can tell who could sign one.

@@ -24,8 +24,8 @@ pub(crate) async fn run(server: &Server, options: &Options) {
     recover(&alice, &[&bob, &carol]).await.unwrap();
     let requests = *requests.lock();
 
-    let ([alice, bob, carol, _], mut times) =
-        (server.team().await.protected_cast().await, [Vec::new(), Vec::new()]);
+    let [alice, bob, carol, _] = server.team().await.protected_cast().await;
+    let mut times = [Vec::new(), Vec::new()];
     for _ in 0..options.rounds {
         let started = Instant::now();
         recover(&alice, &[&bob, &carol]).await.unwrap();
@@ -39,7 +39,8 @@ pub(crate) async fn run(server: &Server, options: &Options) {
     }
     let [recovery, plain] = times.map(median);
     println!(
-        "a recovery takes {recovery:.0} ms; its {requests} requests back to back take {plain:.0} ms ({:.2}×)",
+        "a recovery takes {recovery:.0} ms; its {requests} requests back to back take {plain:.0} \
+         ms ({:.2}×)",
         recovery / plain
     );
 }

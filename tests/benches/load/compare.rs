@@ -22,9 +22,11 @@ pub(crate) async fn run(options: &Options) {
     row(["memory when idle".into()]
         .into_iter()
         .chain(servers.iter().map(|server| format!("{:.1} MiB", server.memory() / 1024.0))));
-    let (mut sites, mut per_stream) = (Vec::new(), vec!["memory for each stream".into()]);
+    let mut sites = Vec::new();
+    let mut per_stream = vec!["memory for each stream".into()];
     for server in servers {
-        let (population, mut writers) = (Population::of(server, 100).await, Vec::new());
+        let population = Population::of(server, 100).await;
+        let mut writers = Vec::new();
         per_stream.push(format!("{:.1} KiB", streams::open(server, &population, 2000).await.1));
         for _ in 0..32 {
             writers.push(Writer::join(&server.team().await).await);
@@ -33,8 +35,9 @@ pub(crate) async fn run(options: &Options) {
     }
     row(per_stream);
 
-    let (limit, mut limits, mut results) =
-        (Limit::start(sites[0].0.device(0)).await, Vec::new(), Vec::new());
+    let limit = Limit::start(sites[0].0.device(0)).await;
+    let mut limits = Vec::new();
+    let mut results = Vec::new();
     for (name, read) in WORK.into_iter().filter(|(name, _)| name.contains(&options.only)) {
         let mut rates = vec![Vec::new(); servers.len()];
         // The first round warms up, and says how many requests fill the time.

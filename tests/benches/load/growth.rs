@@ -22,7 +22,8 @@ pub(crate) async fn run(server: &Server, options: &Options) {
         .into_iter()
         .filter(|&size| size <= options.size.unwrap_or(usize::MAX))
     {
-        let (writers, mut cells) = ([Writer::join(&population.team).await], vec![size.to_string()]);
+        let writers = [Writer::join(&population.team).await];
+        let mut cells = vec![size.to_string()];
         population.grow_to(size).await;
         for read in [Some(Read::NothingNew), Some(Read::Info), Some(Read::List), None] {
             let mut rates = Vec::new();
@@ -38,7 +39,8 @@ pub(crate) async fn run(server: &Server, options: &Options) {
             }
             cells.push(format!("{:.0}", median(rates)));
         }
-        let (fresh, started) = (population.team.admin.through(&server.url), Instant::now());
+        let fresh = population.team.admin.through(&server.url);
+        let started = Instant::now();
         assert!(fresh.sync().await.unwrap().users().len() > size);
         cells.extend([
             format!("{:.2} s", started.elapsed().as_secs_f64()),

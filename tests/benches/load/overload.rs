@@ -21,11 +21,13 @@ pub(crate) async fn run(server: &Server, options: &Options) {
     ]
     .map(String::from));
     row(["---"; 5].map(String::from));
-    let (busy, quiet) = (server.team().await.admin, Writer::join(&server.team().await).await);
+    let busy = server.team().await.admin;
+    let quiet = Writer::join(&server.team().await).await;
     let pong = PingReply::Ok { pong: String::new() }.encode().into();
     for connections in [0, CONNECTIONS, 10 * CONNECTIONS, CONNECTIONS] {
-        let (served, shed, deadline) =
-            (Cell::new(0), Cell::new(0), Instant::now() + Duration::from_secs_f64(options.seconds));
+        let served = Cell::new(0);
+        let shed = Cell::new(0);
+        let deadline = Instant::now() + Duration::from_secs_f64(options.seconds);
         let flood = async |turn| {
             // A device's ping is a durable write.
             let request = Request::new(
@@ -42,7 +44,8 @@ pub(crate) async fn run(server: &Server, options: &Options) {
             }
         };
         let other = async {
-            let (mut connection, mut times) = (Connection::open(&server.url).await, Vec::new());
+            let mut connection = Connection::open(&server.url).await;
+            let mut times = Vec::new();
             while Instant::now() < deadline {
                 for request in quiet.setup_and_deletion(times.len()) {
                     let started = Instant::now();
@@ -56,10 +59,8 @@ pub(crate) async fn run(server: &Server, options: &Options) {
             times
         };
         let (_, times) = tokio::join!(join_all((0..connections).map(flood)), other);
-        let (slowest, rate) =
-            (times.iter().fold(0f64, |most, &time| most.max(time)), |count: Cell<u32>| {
-                format!("{:.0}", f64::from(count.get()) / options.seconds)
-            });
+        let slowest = times.iter().fold(0f64, |most, &time| most.max(time));
+        let rate = |count: Cell<u32>| format!("{:.0}", f64::from(count.get()) / options.seconds);
         row([
             connections.to_string(),
             rate(served),

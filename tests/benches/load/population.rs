@@ -86,7 +86,8 @@ impl Population {
                     cursor: DateTime::default(),
                 });
             }
-            let (first, cursor) = (self.people.len() - 4, team.now());
+            let first = self.people.len() - 4;
+            let cursor = team.now();
             self.people[first..].iter_mut().for_each(|person| person.cursor = cursor);
         }
     }
@@ -159,7 +160,8 @@ impl Writer {
     }
 
     pub(crate) fn setup_and_deletion(&self, turn: usize) -> [Request; 2] {
-        let (Self(owner, recipients), now) = (self, self.0.now());
+        let Self(owner, recipients) = self;
+        let now = self.0.now();
         let signed = |offset| token(owner.device(), 2 * turn + offset);
         [
             Request::new(

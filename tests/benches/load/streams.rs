@@ -33,10 +33,11 @@ pub(crate) async fn open(
     population: &Population,
     count: usize,
 ) -> (Vec<TcpStream>, f64) {
-    let (before, mut sockets) = (server.memory(), Vec::new());
+    let before = server.memory();
+    let mut sockets = Vec::new();
     for number in 0..count {
-        let (device, mut socket) =
-            (population.device(number), Connection::open(&server.url).await.0);
+        let device = population.device(number);
+        let mut socket = Connection::open(&server.url).await.0;
         let head = wire::head("GET", "authenticated", device, "/events", &wire::token(device, 200));
         socket.write_all((head + "Accept: text/event-stream\r\n\r\n").as_bytes()).await.unwrap();
         next_event(&mut socket).await;
@@ -47,10 +48,11 @@ pub(crate) async fn open(
 
 pub(crate) async fn run(server: &Server, options: &Options) {
     let population = Population::of(server, 100).await;
-    let ((mut sockets, each), mut times) =
-        (open(server, &population, options.size.unwrap_or(10_000)).await, Vec::new());
+    let (mut sockets, each) = open(server, &population, options.size.unwrap_or(10_000)).await;
+    let mut times = Vec::new();
     for _ in 0..options.rounds {
-        let (started, ping) = (Instant::now(), Ping { ping: "all".into() });
+        let started = Instant::now();
+        let ping = Ping { ping: "all".into() };
         tokio::join!(
             population.team.admin.raw.call(&ping),
             join_all(sockets.iter_mut().map(next_event))

@@ -31,9 +31,11 @@ pub(crate) fn head(
     suffix: &str,
     bearer: &str,
 ) -> String {
-    let (organization, host) = (&device.organization_id, device.server_url.authority());
+    let organization = &device.organization_id;
+    let host = device.server_url.authority();
     format!(
-        "{method} /{route}/{organization}{suffix} HTTP/1.1\r\nHost: {host}\r\nApi-Version: 5.5\r\nAuthorization: Bearer {bearer}\r\n"
+        "{method} /{route}/{organization}{suffix} HTTP/1.1\r\nHost: {host}\r\nApi-Version: \
+         5.5\r\nAuthorization: Bearer {bearer}\r\n"
     )
 }
 
@@ -108,7 +110,8 @@ impl Connection {
 
 /// Sends each list in order on a connection of its own, and gives the requests served each second.
 pub(crate) async fn rate(server: &ServerAddress, lists: Vec<Vec<Request>>) -> f64 {
-    let (tasks, total) = (tokio::task::LocalSet::new(), lists.iter().map(Vec::len).sum::<usize>());
+    let tasks = tokio::task::LocalSet::new();
+    let total = lists.iter().map(Vec::len).sum::<usize>();
     for list in lists {
         let mut connection = Connection::open(server).await;
         tasks.spawn_local(async move {

@@ -14,7 +14,8 @@ type Codes = [String; 2];
 
 /// The claimer's six commands. It tells its codes before it goes on to trust.
 async fn claim(raw: &Raw, greeter_user_id: UserId, tell: oneshot::Sender<Codes>) -> Vec<Share> {
-    let (own, nonce) = (PrivateKey::generate(), Bytes(random::<64>().into()));
+    let own = PrivateKey::generate();
+    let nonce = Bytes(random::<64>().into());
     let reply =
         raw.call(&ClaimerWaitPeer { greeter_user_id, claimer_public_key: own.public_key() }).await;
     let ClaimerWaitPeerReply::Ok { greeter_public_key } = reply else { panic!("{reply:?}") };
@@ -43,8 +44,9 @@ pub(crate) async fn greet(
     weighted_share: Vec<Share>,
     tell: oneshot::Sender<Codes>,
 ) {
-    let (own, nonce, token) =
-        (PrivateKey::generate(), Bytes(random::<64>().into()), || token.clone());
+    let own = PrivateKey::generate();
+    let nonce = Bytes(random::<64>().into());
+    let token = || token.clone();
     let reply =
         raw.call(&GreeterWaitPeer { token: token(), greeter_public_key: own.public_key() }).await;
     let GreeterWaitPeerReply::Ok { claimer_public_key } = reply else { panic!("{reply:?}") };
@@ -82,7 +84,8 @@ pub(crate) async fn held_by(recipient: &Member, owner: &Member) -> Vec<Share> {
     let CertificateGetReply::Ok { shamir_recovery_certificates: all, .. } = reply else {
         panic!("{reply:?}")
     };
-    let Ok(RecoveryCertificate::Share(share)) = all.last().unwrap().unverified() else {
+    let RecoveryCertificate::Share(share) = all.last().unwrap().decode().unwrap().assume_verified()
+    else {
         panic!("a share comes last")
     };
     share.open(&recipient.device().private_key, &owner.device().signing_key.verify_key()).unwrap()
@@ -100,8 +103,9 @@ async fn invited(recipient: &Member, owner: &Member) -> Token {
 }
 
 async fn conduit(claimer: &Raw, greeter: &Member, owner: &Member, token: &Token) -> Vec<Share> {
-    let ((one, hear_one), (two, hear_two), held) =
-        (oneshot::channel(), oneshot::channel(), held_by(greeter, owner).await);
+    let (one, hear_one) = oneshot::channel();
+    let (two, hear_two) = oneshot::channel();
+    let held = held_by(greeter, owner).await;
     let (shares, ()) =
         tokio::join!(claim(claimer, greeter.id, one), greet(&greeter.raw, token, held, two));
     assert_eq!(hear_one.await, hear_two.await);
@@ -110,7 +114,8 @@ async fn conduit(claimer: &Raw, greeter: &Member, owner: &Member, token: &Token)
 
 /// Every command after the first gets `status`, and so does the first if `first_too`.
 async fn greeter_gets(status: &str, raw: &Raw, token: &Token, first_too: bool) {
-    let (token, bytes) = (|| token.clone(), Bytes::default);
+    let token = || token.clone();
+    let bytes = Bytes::default;
     if first_too {
         raw.expect(
             status,
@@ -238,7 +243,8 @@ async fn commands_out_of_order_or_to_the_wrong_party_are_refused() {
     let team = site.team().await;
     let [alice, bob, ..] = team.protected_cast().await;
     let token = invited(&bob, &alice).await;
-    let (claimer, key) = (team.raw.invited(&token), PrivateKey::generate().public_key());
+    let claimer = team.raw.invited(&token);
+    let key = PrivateKey::generate().public_key();
     greeter_gets("invalid_state", &bob.raw, &token, false).await;
     greeter_gets("not_found", &team.admin.raw, &token, true).await;
     claimer
@@ -254,10 +260,8 @@ async fn commands_out_of_order_or_to_the_wrong_party_are_refused() {
         .await;
 
     // The greeter starts over while the claimer is at the second command.
-    let (first, greeter_first) = (
-        ClaimerWaitPeer { greeter_user_id: bob.id, claimer_public_key: key },
-        GreeterWaitPeer { token: token.clone(), greeter_public_key: key },
-    );
+    let first = ClaimerWaitPeer { greeter_user_id: bob.id, claimer_public_key: key };
+    let greeter_first = GreeterWaitPeer { token: token.clone(), greeter_public_key: key };
     tokio::join!(claimer.expect("ok", first.clone()), bob.raw.expect("ok", greeter_first.clone()));
     let claimer_goes_on = async {
         claimer
@@ -300,7 +304,8 @@ async fn the_first_command_and_the_reveal_wait_out_the_period() {
         )
         .await;
     let time_passes = async {
-        let joined = "SELECT COUNT(*) FROM attempts WHERE claimer_joined_on > 0 AND greeter_joined_on > 0 AND steps IS NULL";
+        let joined = "SELECT COUNT(*) FROM attempts WHERE claimer_joined_on > 0 AND \
+                      greeter_joined_on > 0 AND steps IS NULL";
         eventually("both to wait", async || site.place.sql(joined).await == [1]).await;
         site.time.skip(DAY);
     };
@@ -330,7 +335,8 @@ async fn settings_and_setups_are_served_in_both_versions() {
         assert_eq!(response.headers()["api-version"], "4.0");
         C::Reply::decode(&response.bytes().await.unwrap()).unwrap().status()
     }
-    let (holders, made) = ([team.admin.id], team.now());
+    let holders = [team.admin.id];
+    let made = team.now();
     assert_eq!(in_api4(&alice.raw, alice.blank_setup(&holders, 1, made)).await, "ok");
     assert_eq!(in_api4(&alice.raw, alice.deletion(made, &holders, team.now())).await, "ok");
     assert_eq!(

@@ -82,7 +82,8 @@ async fn what_is_no_longer_needed_is_erased() {
 async fn a_ciphertext_moved_to_another_row_does_not_open() {
     let site = Site::start().await;
     let team = site.team().await;
-    let (alice, bob) = (team.add("Alice").await, team.add("Bob").await);
+    let alice = team.add("Alice").await;
+    let bob = team.add("Bob").await;
     alice.invite_device(false).await.unwrap();
     bob.invite_device(false).await.unwrap();
     site.place

@@ -7,7 +7,8 @@ use kith_tests::*;
 #[tokio::test]
 async fn a_recovery_is_on_record_with_its_actors() {
     let site = Site::start().await;
-    let (team, desk) = (site.team().await, Desk::operator(&site.place, None));
+    let team = site.team().await;
+    let desk = Desk::operator(&site.place, None);
     let [alice, bob, carol, _] = team.protected_cast().await;
     let guest = team.raw.invited(&bob.invite_recovery(alice.id, false).await.unwrap().token);
     for _ in 0..3 {
@@ -49,7 +50,8 @@ async fn a_recovery_is_on_record_with_its_actors() {
 #[tokio::test]
 async fn verify_finds_an_edited_dropped_reordered_cut_or_rewritten_log() {
     let mut site = Site::start().await;
-    let (team, desk) = (site.team().await, Desk::operator(&site.place, None));
+    let team = site.team().await;
+    let desk = Desk::operator(&site.place, None);
     desk.run("backup early").await.ok();
     team.cast().await;
     desk.write("heads", desk.run("backup whole").await.ok().all);
@@ -58,7 +60,8 @@ async fn verify_finds_an_edited_dropped_reordered_cut_or_rewritten_log() {
         ("UPDATE audit SET actor = 'x' WHERE chain = 1 AND number = 2", "entry 2 was edited"),
         ("DELETE FROM audit WHERE chain = 1 AND number = 3", "entry 3 is missing"),
         (
-            "UPDATE audit SET number = number + 10 WHERE number IN (2, 3); UPDATE audit SET number = 15 - number WHERE number > 10",
+            "UPDATE audit SET number = number + 10 WHERE number IN (2, 3); UPDATE audit SET \
+             number = 15 - number WHERE number > 10",
             "entry 2 was edited or moved",
         ),
         ("DELETE FROM audit WHERE number = 5", "the log was cut"),
@@ -74,4 +77,22 @@ async fn verify_finds_an_edited_dropped_reordered_cut_or_rewritten_log() {
     team.cast().await;
     desk.run("audit verify").await.ok();
     desk.run("audit verify --heads heads").await.exits(6).says("was rewritten");
+}
+
+#[tokio::test]
+async fn entries_read_as_sentences_with_names_and_labels() {
+    let site = Site::start().await;
+    let team = site.team().await;
+    let [alice, bob, carol, _] = team.protected_cast().await;
+    let back = Member::new(&team.raw, recover(&alice, &[&bob, &carol]).await.unwrap());
+    back.lock_devices(&[alice.device().device_id]).await.unwrap();
+    let listed = Desk::operator(&site.place, None).run("audit list").await.ok().stdout;
+    for sentence in [
+        "Bob <bob@example.com>, on “laptop”, started the recovery of Alice <alice@example.com>.",
+        "Whoever has the link for the recovery of Alice <alice@example.com> opened the account",
+        "Alice <alice@example.com>, on “new”, locked “laptop”.",
+    ] {
+        assert_says(&listed, sentence);
+    }
+    assert!(!regex::Regex::new(r"\{|[0-9a-f]{32}").unwrap().is_match(&listed), "{listed}");
 }

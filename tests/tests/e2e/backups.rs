@@ -11,7 +11,8 @@ async fn move_house(from: Place, to: Place) {
     let team = site.team().await;
     let [alice, bob, carol, _] = team.protected_cast().await;
     alice.put_secret("disk", SecretValue::new(b"\0\xff"), false).await.unwrap();
-    let (file, desk) = (to.path("copy"), Desk::operator(&site.place, None));
+    let file = to.path("copy");
+    let desk = Desk::operator(&site.place, None);
     let busy = async {
         for number in 0.. {
             team.add(&format!("User{number}")).await;
@@ -52,7 +53,8 @@ async fn a_backup_moves_a_server_between_the_databases() {
 #[tokio::test]
 async fn a_restore_checks_first_and_overwrites_nothing_unasked() {
     let mut site = Site::start().await;
-    let (team, desk) = (site.team().await, Desk::operator(&site.place, None));
+    let team = site.team().await;
+    let desk = Desk::operator(&site.place, None);
     desk.run("backup copy").await.ok();
     desk.run("backup copy").await.exits(1).says("exists already");
     team.add("Alice").await;

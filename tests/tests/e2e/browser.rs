@@ -7,8 +7,8 @@ use kith_tests::*;
 
 /// Of 1,000 users, most are protected, and some are at risk in each way.
 async fn populate(link: &Link) -> String {
-    let (time, founder) =
-        (Time::default(), HumanHandle::new("zoe@example.com".parse().unwrap(), "Zoe").unwrap());
+    let time = Time::default();
+    let founder = HumanHandle::new("zoe@example.com".parse().unwrap(), "Zoe").unwrap();
     let device = Bootstrap::new(link, founder, "laptop".parse().unwrap())
         .unwrap()
         .submit(&time.options())
@@ -42,7 +42,8 @@ async fn populate(link: &Link) -> String {
 async fn an_operator_unseals_logs_in_and_looks_around() {
     let mut estate = Estate::with_keepers(3).await;
     estate.init(3, "--shares 3 --threshold 2").await.ok();
-    let (node, browser) = (estate.serve("").await, Browser::start().await);
+    let node = estate.serve("").await;
+    let browser = Browser::start().await;
     estate.run(&node, "seal").await.ok();
     let visit = async |path: &str, text: &str, name: &str| {
         browser.open(&format!("{}{path}", node.url)).await;

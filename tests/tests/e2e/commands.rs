@@ -12,10 +12,8 @@ use crate::library::vectors;
 async fn a_recipient_who_could_act_alone_is_named_first() {
     let site = Site::start().await;
     let [alice, ..] = site.team().await.cast().await;
-    let (desk, setup) = (
-        Desk::of(&alice),
-        "recovery setup --with bob@example.com:2 --with carol@example.com --threshold 2",
-    );
+    let desk = Desk::of(&alice);
+    let setup = "recovery setup --with bob@example.com:2 --with carol@example.com --threshold 2";
     desk.run(setup)
         .await
         .exits(2)

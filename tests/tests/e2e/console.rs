@@ -87,7 +87,8 @@ async fn a_session_is_needed_and_ends_by_time_logout_or_a_new_token() {
     let mut expired = Visitor::log_in(&site).await;
     site.time.skip(Duration::from_secs(3600));
     assert_eq!(expired.get("").await.status(), 303);
-    let (mut left, mut outdated) = (Visitor::log_in(&site).await, Visitor::log_in(&site).await);
+    let mut left = Visitor::log_in(&site).await;
+    let mut outdated = Visitor::log_in(&site).await;
     left.post("/logout", "", "same-origin").await;
     assert_eq!([left.get("").await.status(), outdated.get("").await.status()], [303, 200]);
     site.config.admin_token = Some("another-admin-token".into());
@@ -99,7 +100,8 @@ async fn a_session_is_needed_and_ends_by_time_logout_or_a_new_token() {
 async fn forms_from_elsewhere_are_refused_and_guesses_throttled() {
     let now = Time::default().now();
     let site = Site::with(|config| config.clock = kith_server::Clock::new(move || now)).await;
-    let (mut visitor, mut other) = (Visitor::log_in(&site).await, Visitor::arrive(&site).await);
+    let mut visitor = Visitor::log_in(&site).await;
+    let mut other = Visitor::arrive(&site).await;
     assert_eq!(visitor.post("", "name=Acme", "cross-site").await, 403);
     assert_eq!(visitor.post("", "name=not+valid", "same-origin").await, 400);
     visitor.csrf.clone_from(&other.csrf);

@@ -37,7 +37,16 @@ async fn session(desk: &Desk, lines: &[&str]) -> String {
 async fn a_recovery() {
     let site = Site::start().await;
     let [alice, bob, carol, _] = &site.team().await.cast().await.each_ref().map(Desk::of);
-    let mut all = session(alice, &["recovery status", "recovery setup --with bob@example.com:2 --with carol@example.com --with dave@example.com --threshold 3", "recovery status"]).await;
+    let mut all = session(
+        alice,
+        &[
+            "recovery status",
+            "recovery setup --with bob@example.com:2 --with carol@example.com --with \
+             dave@example.com --threshold 3",
+            "recovery status",
+        ],
+    )
+    .await;
     let invited = bob.run("invite recovery alice@example.com").await;
     all += &transcript("invite recovery alice@example.com", &invited);
     let empty = Desk::empty();

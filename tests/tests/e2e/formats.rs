@@ -18,7 +18,8 @@ fn releases() -> Vec<PathBuf> {
 
 /// Alice's claim holds Bob's two shares. Carol, on her old device with its history, gives the third.
 async fn finish_the_recovery(frozen: &Path, place: &Place, node: &Node) {
-    let (alice, carol) = (Desk::empty(), Desk::empty().with("KITH_SERVER", &node.url));
+    let alice = Desk::empty();
+    let carol = Desk::empty().with("KITH_SERVER", &node.url);
     copy_folder(&frozen.join("claimer"), &alice.home());
     copy_folder(&frozen.join("carol"), &carol.home());
     let old: Link = std::fs::read_to_string(frozen.join("link")).unwrap().parse().unwrap();
@@ -37,12 +38,15 @@ async fn finish_the_recovery(frozen: &Path, place: &Place, node: &Node) {
         .run(&format!("audit verify --heads {}", frozen.join("heads").display()))
         .await
         .ok();
+    let log = Desk::operator(place, None).run("audit list").await.ok().stdout;
+    assert!(log.contains("set up a recovery that takes 3 shares") && !log.contains('{'), "{log}");
 }
 
 #[tokio::test]
 async fn a_frozen_database_opens_with_its_shards() {
     for frozen in releases() {
-        let (place, desk) = (Place::sqlite(), Desk::empty());
+        let place = Place::sqlite();
+        let desk = Desk::empty();
         copy_folder(&frozen, &place.data());
         copy_folder(&frozen.join("shards"), desk.root());
         let node = Node::start(&place, "").await;

@@ -54,7 +54,12 @@ async fn a_mistyped_code_moves_no_share_and_can_be_tried_again() {
             .await
             .exits(5)
             .says("The codes differ. Nothing was sent. Run `kith greet` again.");
-        claimer.expect("The codes differ. Nothing was sent. Ask bob@example.com to run `kith greet` again.").await;
+        claimer
+            .expect(
+                "The codes differ. Nothing was sent. Ask bob@example.com to run `kith greet` \
+                 again.",
+            )
+            .await;
     }
     assert_eq!(scene.handovers().await, 0);
     scene.bob_hands_over(&mut claimer).await;
@@ -63,7 +68,8 @@ async fn a_mistyped_code_moves_no_share_and_can_be_tried_again() {
 #[tokio::test]
 async fn case_and_spaces_in_a_code_do_not_matter() {
     let scene = Scene::new().await;
-    let (mut claimer, mut greeter) = (scene.claim(), scene.bob.start("greet"));
+    let mut claimer = scene.claim();
+    let mut greeter = scene.bob.start("greet");
     let sloppy = |code: String| format!("\n {} {}\r", code[..2].to_lowercase(), &code[2..]);
     claimer.send(&sloppy(greeter.code().await)).await;
     greeter.send(&sloppy(claimer.code().await)).await;
@@ -93,7 +99,8 @@ async fn the_greeter_starts_first_and_either_side_restarts() {
 #[tokio::test]
 async fn a_restart_of_the_server_spoils_no_ceremony() {
     let mut scene = Scene::new().await;
-    let (mut claimer, mut greeter) = (scene.claim(), scene.bob.start("greet"));
+    let mut claimer = scene.claim();
+    let mut greeter = scene.bob.start("greet");
     claimer.send(&greeter.code().await).await;
     let code = claimer.code().await;
     scene.site.restart().await;
@@ -104,7 +111,8 @@ async fn a_restart_of_the_server_spoils_no_ceremony() {
 #[tokio::test]
 async fn of_two_claimers_only_the_one_whose_code_was_confirmed_gets_a_share() {
     let scene = Scene::new().await;
-    let (thief, mut greeter) = (Desk::empty(), scene.bob.start("greet"));
+    let thief = Desk::empty();
+    let mut greeter = scene.bob.start("greet");
     let mut first = thief.start(&format!("claim {}", scene.link));
     greeter.code().await;
     first.expect("Type the code").await;
@@ -121,7 +129,8 @@ async fn of_two_claimers_only_the_one_whose_code_was_confirmed_gets_a_share() {
 #[tokio::test]
 async fn ctrl_c_tells_the_other_side() {
     let scene = Scene::new().await;
-    let (mut claimer, mut greeter) = (scene.claim(), scene.dave.start("greet"));
+    let mut claimer = scene.claim();
+    let mut greeter = scene.dave.start("greet");
     claimer.expect("Type the code that dave").await;
     greeter.signal(Signal::INT);
     greeter.ended().await.exits(130);
@@ -141,7 +150,8 @@ async fn a_cancelled_invitation_ends_the_wait() {
 #[tokio::test]
 async fn a_second_device_joins() {
     let site = Site::start().await;
-    let (laptop, phone) = (Desk::of(&site.team().await.admin), Desk::empty());
+    let laptop = Desk::of(&site.team().await.admin);
+    let phone = Desk::empty();
     let sent = laptop.run("invite device --json").await.json();
     let mut claimer =
         phone.start(&format!("claim {} --label phone", sent["web_link"].as_str().unwrap()));

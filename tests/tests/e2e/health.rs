@@ -33,7 +33,8 @@ async fn the_owner_hears_of_each_change_once() {
     team.admin.revoke_user(carol.id).await.unwrap();
     hears("unusable").await;
 
-    let warning = "Your recovery setup is unusable. bob@example.com is revoked. carol@example.com is revoked.";
+    let warning = "Your recovery setup is unusable. bob@example.com is revoked. carol@example.com \
+                   is revoked.";
     Desk::of(&alice)
         .run("invite list")
         .await
@@ -89,7 +90,8 @@ async fn recipients_confirm_their_shares_with_receipts_that_the_server_cannot_fo
     let site = Site::start().await;
     let team = site.team().await;
     let [alice, bob, carol, dave] = team.protected_cast().await;
-    let (desk, zoe) = (Desk::of(&alice), Desk::of(&team.admin));
+    let desk = Desk::of(&alice);
+    let zoe = Desk::of(&team.admin);
     Desk::of(&bob)
         .run("recovery check")
         .await
@@ -107,10 +109,9 @@ async fn recipients_confirm_their_shares_with_receipts_that_the_server_cannot_fo
     let forger = team.admin.clone();
     let forge = move |reply: &mut RecoveryOverviewReply| {
         let RecoveryOverviewReply::Ok(overview) = reply else { return };
-        overview
-            .receipts
-            .iter_mut()
-            .for_each(|receipt| *receipt = forger.signed(&receipt.unverified().unwrap()));
+        overview.receipts.iter_mut().for_each(|receipt| {
+            *receipt = forger.signed(&receipt.decode().unwrap().assume_verified())
+        });
     };
     let proxy =
         Proxy::start(&site.url, move |exchange| exchange.edit_reply::<RecoveryOverview>(&forge))

@@ -27,7 +27,8 @@ async fn recipients_recover_exactly_when_their_weights_reach_the_threshold() {
     let team = site.team().await;
     let [alice, bob, carol, dave] = team.cast().await;
     let people = [&bob, &carol, &dave, &team.admin];
-    let (mut runner, mut outcomes) = (TestRunner::deterministic(), BTreeMap::new());
+    let mut runner = TestRunner::deterministic();
+    let mut outcomes = BTreeMap::new();
     for _ in 0..12 {
         let cases = (any::<[bool; 4]>(), [1..5u8, 1..5, 1..5, 1..5], 0..16u8);
         let (mut present, weights, threshold) = cases.new_tree(&mut runner).unwrap().current();
@@ -40,8 +41,8 @@ async fn recipients_recover_exactly_when_their_weights_reach_the_threshold() {
 
         let (greeters, held): (Vec<_>, Vec<_>) =
             (0..4).filter(|&i| present[i]).map(|i| (people[i], weights[i])).unzip();
-        let (enough, outcome) =
-            (held.iter().sum::<u8>() >= threshold, recover(&alice, &greeters).await);
+        let enough = held.iter().sum::<u8>() >= threshold;
+        let outcome = recover(&alice, &greeters).await;
         assert!(
             matches!((enough, &outcome), (true, Ok(_)) | (false, Err(Error::NeedMoreShares))),
             "{held:?} of {threshold}: {outcome:?}"
@@ -64,7 +65,8 @@ async fn a_recovery_uses_the_address_in_the_invitation() {
 
 #[tokio::test]
 async fn the_recorded_history_of_a_stock_server_is_accepted() {
-    let (vectors, site) = (vectors(), Site::start().await);
+    let vectors = vectors();
+    let site = Site::start().await;
     let list = |name: &str| {
         vectors["history"][name].as_array().unwrap().iter().map(bytes).collect::<Vec<_>>()
     };
@@ -81,7 +83,8 @@ async fn the_recorded_history_of_a_stock_server_is_accepted() {
         exchange.edit_reply::<CertificateGet>(|reply| *reply = recorded.clone())
     })
     .await;
-    let (stand_in, bob) = (site.team().await.admin, &vectors["users"]["bob"]);
+    let stand_in = site.team().await.admin;
+    let bob = &vectors["users"]["bob"];
     let key = |hex| <[u8; 32]>::try_from(bytes(hex)).unwrap();
     let device = LocalDevice {
         root_verify_key: kith_protocol::crypto::VerifyKey::from_bytes(&key(

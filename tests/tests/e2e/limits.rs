@@ -22,7 +22,8 @@ async fn answer(mut socket: TcpStream) -> String {
 async fn a_slow_sender_is_cut_off() {
     let site = Site::with(|config| config.client_timeout = Duration::from_millis(200)).await;
     assert!(!answer(send(&site, "GET /healthz HTTP/1.1\r\n").await).await.contains("200"));
-    let head = "POST /anonymous_server HTTP/1.1\r\nApi-Version: 5.5\r\nContent-Type: application/msgpack\r\nContent-Length: 9\r\n\r\n1";
+    let head = "POST /anonymous_server HTTP/1.1\r\nApi-Version: 5.5\r\nContent-Type: \
+                application/msgpack\r\nContent-Length: 9\r\n\r\n1";
     assert_says(answer(send(&site, head).await).await, "408");
 }
 
@@ -53,7 +54,8 @@ async fn a_device_has_so_many_streams_unless_limits_are_off() {
 async fn guessing_the_admin_token_is_throttled_and_stops_no_device() {
     let now = Time::default().now();
     let site = Site::with(|config| config.clock = kith_server::Clock::new(move || now)).await;
-    let (admin, http) = (site.team().await.admin, http());
+    let admin = site.team().await.admin;
+    let http = http();
     for guess in 0..62 {
         let token = if guess == 61 { ADMIN_TOKEN } else { "guess" };
         let response = http

@@ -44,7 +44,8 @@ async fn the_widest_setup_is_stored_whole_and_announced_to_all() {
     }
     let ids: Vec<_> = recipients.iter().map(|recipient| recipient.id).collect();
     let streams = [recipients[0].raw.events().await, recipients[254].raw.events().await];
-    let (owner, timestamp) = (&team.admin, team.now());
+    let owner = &team.admin;
+    let timestamp = team.now();
     owner.raw.expect("ok", owner.blank_setup(&ids, 255, timestamp)).await;
     assert_eq!(site.place.sql("SELECT COUNT(DISTINCT recipient) FROM shares").await, [255]);
     for mut stream in streams {
@@ -60,7 +61,8 @@ async fn a_cached_reply_never_outlives_a_write() {
     let [alice, bob, carol, _] = team.protected_cast().await;
     let token = bob.invite_recovery(alice.id, false).await.unwrap().token;
     let guest = team.raw.invited(&token);
-    let (info, list) = (guest.call(&InviteInfo {}).await, bob.raw.call(&InviteList {}).await);
+    let info = guest.call(&InviteInfo {}).await;
+    let list = bob.raw.call(&InviteList {}).await;
     team.admin.revoke_user(carol.id).await.unwrap();
     assert_ne!(guest.call(&InviteInfo {}).await, info);
     bob.cancel_invitation(&token).await.unwrap();
@@ -71,8 +73,9 @@ async fn a_cached_reply_never_outlives_a_write() {
 #[tokio::test]
 async fn a_flood_of_writes_is_shed_and_spares_other_organizations() {
     let site = Site::with(|config| config.max_queued_writes = 1).await;
-    let (busy, quiet, ping) =
-        (site.team().await.admin, site.team().await.admin, Ping { ping: String::new() });
+    let busy = site.team().await.admin;
+    let quiet = site.team().await.admin;
+    let ping = Ping { ping: String::new() };
     let shed = std::cell::Cell::new(false);
     let flood = async {
         while !shed.get() {

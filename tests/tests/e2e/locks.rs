@@ -17,8 +17,8 @@ async fn spare_of(owner: &Member) -> Member {
         Some(owner.device().device_id),
         owner.now(),
     );
-    let (device_certificate, redacted_device_certificate) =
-        (owner.signed(&certificate), owner.signed(&certificate.redacted()));
+    let device_certificate = owner.signed(&certificate);
+    let redacted_device_certificate = owner.signed(&certificate.redacted());
     owner
         .raw
         .expect(
@@ -102,8 +102,8 @@ async fn after_a_claim_the_lost_devices_are_locked_and_new_shares_dealt() {
     let site = Site::start().await;
     let [alice, bob, carol, _] = site.team().await.protected_cast().await;
     let before = bob.sync().await.unwrap().setup_of(alice.id).unwrap().created_on;
-    let (desk, link) =
-        (Desk::empty(), bob.invite_recovery(alice.id, false).await.unwrap().link.to_parsec_url());
+    let desk = Desk::empty();
+    let link = bob.invite_recovery(alice.id, false).await.unwrap().link.to_parsec_url();
     let mut claimer = desk.start(&format!("claim {link} --lock-lost --renew"));
     for recipient in [Desk::of(&bob), Desk::of(&carol)] {
         let mut greeter = recipient.start("greet");

@@ -3,7 +3,8 @@
 use kith_protocol::commands::{Event, InviteList};
 use kith_tests::*;
 
-const LISTENERS: &str = "FROM pg_locks WHERE locktype = 'advisory' AND database = (SELECT oid FROM pg_database WHERE datname = current_database())";
+const LISTENERS: &str = "FROM pg_locks WHERE locktype = 'advisory' AND database = (SELECT oid \
+                         FROM pg_database WHERE datname = current_database())";
 
 async fn pair() -> (Place, Node, Node) {
     let place = Place::postgres().await;
@@ -30,9 +31,10 @@ async fn nodes_that_start_together_migrate_once_and_share_a_recovery() {
 async fn a_node_that_loses_its_link_catches_up_and_is_never_stale() {
     let (place, first, second) = pair().await;
     let team = first.team().await;
-    let (alice, bob) =
-        (team.add("Alice").await.through(&second.url), team.add("Bob").await.through(&second.url));
-    let (mut hers, mut his) = (alice.raw.events().await, bob.raw.events().await);
+    let alice = team.add("Alice").await.through(&second.url);
+    let bob = team.add("Bob").await.through(&second.url);
+    let mut hers = alice.raw.events().await;
+    let mut his = bob.raw.events().await;
     alice.raw.expect("ok", InviteList {}).await;
     second.process.signal(rustix::process::Signal::STOP);
     assert_eq!(
@@ -58,7 +60,12 @@ async fn a_database_that_is_away_is_said_so_and_comes_back() {
     let mut outside = Place::sqlite();
     outside.database = Some(format!("{server}/postgres"));
     outside.sql(&format!("ALTER DATABASE {name} ALLOW_CONNECTIONS false")).await;
-    outside.sql(&format!("SELECT pg_terminate_backend(pid, 5000)::int::bigint FROM pg_stat_activity WHERE datname = '{name}'")).await;
+    outside
+        .sql(&format!(
+            "SELECT pg_terminate_backend(pid, 5000)::int::bigint FROM pg_stat_activity WHERE \
+             datname = '{name}'"
+        ))
+        .await;
     assert_says(failure(admin.sync().await), "cannot use its database");
     assert_eq!((node.get("healthz").await.0, node.get("readyz").await.0), (200, 503));
     outside.sql(&format!("ALTER DATABASE {name} ALLOW_CONNECTIONS true")).await;

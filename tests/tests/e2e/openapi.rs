@@ -57,8 +57,8 @@ async fn every_operation_answers_as_described() {
     let mut called = BTreeSet::new();
     let mut call = async |operation: &str, id: &str, body: Value| {
         let (method, path) = operation.split_once(' ').unwrap();
-        let (described, schema) =
-            (&document["paths"][path][method], "/content/application~1json/schema");
+        let described = &document["paths"][path][method];
+        let schema = "/content/application~1json/schema";
         assert!(
             described["requestBody"]
                 .pointer(schema)

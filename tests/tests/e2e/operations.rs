@@ -51,8 +51,8 @@ async fn a_flag_beats_a_variable_which_beats_the_file() {
         .await;
         let response = http().get(format!("{}redirect/Acme", node.url)).send().await.unwrap();
         assert_eq!(response.headers()["location"], format!("parsec3://{winner}.example/Acme"));
-        let (id, log) =
-            (response.headers()["x-request-id"].to_str().unwrap(), node.stop().await.all);
+        let id = response.headers()["x-request-id"].to_str().unwrap();
+        let log = node.stop().await.all;
         let line: serde_json::Value =
             serde_json::from_str(log.lines().find(|line| line.contains(id)).unwrap()).unwrap();
         assert_eq!(line["path"], "/redirect/Acme");
@@ -67,7 +67,9 @@ async fn a_flag_beats_a_variable_which_beats_the_file() {
 
 #[tokio::test]
 async fn a_new_certificate_is_served_without_a_restart() {
-    let (place, old, new) = (Place::new().await, Authority::default(), Authority::default());
+    let place = Place::new().await;
+    let old = Authority::default();
+    let new = Authority::default();
     let install = |authority: &Authority| {
         let (certificate, key) = authority.issue(None);
         format!(
@@ -127,12 +129,11 @@ async fn sigterm_ends_streams_and_lets_a_request_finish() {
     let place = Place::new().await;
     let mut node = Node::start(&place, "").await;
     let mut stream = node.team().await.admin.raw.events().await;
-    let (body, mut socket) = (
-        r#"{"organization_id":"Late"}"#,
-        tokio::net::TcpStream::connect(node.address).await.unwrap(),
-    );
+    let body = r#"{"organization_id":"Late"}"#;
+    let mut socket = tokio::net::TcpStream::connect(node.address).await.unwrap();
     let head = format!(
-        "POST /administration/organizations HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer {ADMIN_TOKEN}\r\nExpect: 100-continue\r\nContent-Length: {}\r\n\r\n",
+        "POST /administration/organizations HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer \
+         {ADMIN_TOKEN}\r\nExpect: 100-continue\r\nContent-Length: {}\r\n\r\n",
         body.len()
     );
     socket.write_all(head.as_bytes()).await.unwrap();

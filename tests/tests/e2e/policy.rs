@@ -9,7 +9,8 @@ async fn limits_are_set_by_flags_and_a_stricter_policy_destroys_nothing() {
     let site = Site::start().await;
     let team = site.team().await;
     let [alice, bob, carol, dave] = team.protected_cast().await;
-    let (zoe, desk) = (Desk::of(&team.admin), Desk::of(&alice));
+    let zoe = Desk::of(&team.admin);
+    let desk = Desk::of(&alice);
     desk.run("policy set --min-threshold 9").await.exits(1).says("not allowed");
     zoe.run("policy set --min-shares 5 --max-shares 4")
         .await
@@ -34,13 +35,19 @@ async fn templates_come_from_a_file_and_turn_into_setups() {
     let site = Site::start().await;
     let team = site.team().await;
     let [alice, bob, carol, _] = team.cast().await;
-    let (zoe, desk) = (Desk::of(&team.admin), Desk::of(&alice));
+    let zoe = Desk::of(&team.admin);
+    let desk = Desk::of(&alice);
     zoe.write("bad.toml", "min_treshold = 2");
     zoe.run("policy set bad.toml").await.exits(2).says("did you mean `min_threshold`?");
-    zoe.write("bad.toml", "[templates]\npairs = 'zoe@example.com and bob@example.com, or carol@example.com and dave@example.com'");
+    zoe.write(
+        "bad.toml",
+        "[templates]\npairs = 'zoe@example.com and bob@example.com, or carol@example.com and \
+         dave@example.com'",
+    );
     zoe.run("policy set bad.toml").await.exits(2).says("weights cannot express it");
 
-    let file = "\u{feff}Min-Threshold = 2\r\n[Templates]\r\nleads = 'Bob@example.com and carol@example.com, or zoe@example.com alone'\r\n";
+    let file = "\u{feff}Min-Threshold = 2\r\n[Templates]\r\nleads = 'Bob@example.com and \
+                carol@example.com, or zoe@example.com alone'\r\n";
     zoe.write("policy.toml", file.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
     zoe.run("policy set policy.toml")
         .await
@@ -73,7 +80,8 @@ async fn templates_come_from_a_file_and_turn_into_setups() {
 async fn a_forged_or_older_or_missing_policy_is_refused() {
     let site = Site::start().await;
     let team = site.team().await;
-    let (alice, adam) = (team.add("Alice").await, team.add_as("Adam", Profile::Admin).await);
+    let alice = team.add("Alice").await;
+    let adam = team.add_as("Adam", Profile::Admin).await;
     team.admin.change_policy(|policy| policy.min_threshold = count(2)).await;
     let first = alice.raw.call(&PolicyGet {}).await;
     team.admin.change_policy(|policy| policy.min_threshold = count(3)).await;

@@ -23,7 +23,8 @@ async fn a_deletion_is_asked_for_rejected_and_approved() {
     let site = mail.site().await;
     let team = site.team().await;
     let [alice, ..] = team.protected_cast().await;
-    let (zoe, desk) = (Desk::of(&team.admin), Desk::of(&alice));
+    let zoe = Desk::of(&team.admin);
+    let desk = Desk::of(&alice);
     zoe.run("policy set --deletion-needs-approval on")
         .await
         .ok()
@@ -54,7 +55,8 @@ async fn a_deletion_is_asked_for_rejected_and_approved() {
 async fn a_grant_expires_and_nobody_approves_their_own() {
     let site = Site::start().await;
     let team = site.team().await;
-    let (zoe, adam) = (&team.admin, team.add_as("Adam", Profile::Admin).await);
+    let zoe = &team.admin;
+    let adam = team.add_as("Adam", Profile::Admin).await;
     zoe.protect(&[(&adam, 1)], 1).await.unwrap();
     zoe.change_policy(|policy| policy.deletion_needs_approval = true).await;
     assert!(is_pending(zoe.delete_recovery().await));

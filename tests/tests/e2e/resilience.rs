@@ -13,10 +13,8 @@ async fn a_wrong_share_is_named_whichever_byte_is_wrong() {
     let site = Site::start().await;
     let [alice, bob, carol, dave] = site.team().await.protected_cast().await;
     let (sent, claim) = invite(&bob, &alice).await.unwrap();
-    let (of_bob, of_dave) = (
-        shares_of(&claim, &bob, &sent.token).await.unwrap(),
-        shares_of(&claim, &dave, &sent.token).await.unwrap(),
-    );
+    let of_bob = shares_of(&claim, &bob, &sent.token).await.unwrap();
+    let of_dave = shares_of(&claim, &dave, &sent.token).await.unwrap();
     let sound = held_by(&carol, &alice).await[0].expose().to_vec();
     // Its index, the envelope, the data key, the reveal token, and its length.
     for place in [0, 1, 60, sound.len() - 2, sound.len()] {
@@ -61,7 +59,8 @@ async fn hands_over(recipient: &Member, claimer: &mut Process) {
 async fn the_claimer_is_asked_for_another_recipient_and_told_whose_share_disagrees() {
     let site = Site::start().await;
     let [alice, bob, carol, dave] = site.team().await.protected_cast().await;
-    let (sent, desk) = (bob.invite_recovery(alice.id, false).await.unwrap(), Desk::empty());
+    let sent = bob.invite_recovery(alice.id, false).await.unwrap();
+    let desk = Desk::empty();
     let mut claimer = desk.start(&format!("claim {}", sent.link.to_parsec_url()));
     // One of Bob's two shares is wrong, so it takes his other one and both colleagues.
     let mut shares = held_by(&bob, &alice).await;
@@ -89,7 +88,8 @@ async fn the_claimer_is_asked_for_another_recipient_and_told_whose_share_disagre
 async fn a_killed_claim_goes_on_where_it_was_even_under_a_new_link() {
     let site = Site::start().await;
     let [alice, bob, carol, _] = site.team().await.protected_cast().await;
-    let (sent, mut desk) = (bob.invite_recovery(alice.id, false).await.unwrap(), Desk::empty());
+    let sent = bob.invite_recovery(alice.id, false).await.unwrap();
+    let mut desk = Desk::empty();
     let mut claimer = desk.start(&format!("claim {}", sent.link.to_parsec_url()));
     hands_over(&bob, &mut claimer).await;
     claimer.expect("You have 2 of 3").await;
@@ -129,8 +129,8 @@ async fn a_failure_after_the_reveal_loses_nothing() {
     let [alice, bob, carol, _] = site.team().await.protected_cast().await;
     let proxy =
         Proxy::start(&site.url, |exchange| exchange.lost = exchange.is::<DeviceCreate>()).await;
-    let (mut link, desk) =
-        (bob.invite_recovery(alice.id, false).await.unwrap().link, Desk::empty());
+    let mut link = bob.invite_recovery(alice.id, false).await.unwrap().link;
+    let desk = Desk::empty();
     link.server = proxy.url.clone();
     let line = format!("claim {}", link.to_parsec_url());
     let mut claimer = desk.start(&line);
@@ -153,8 +153,9 @@ async fn a_failure_after_the_reveal_loses_nothing() {
 async fn a_setup_replaced_in_mid_ceremony_is_reported_as_that() {
     let site = Site::start().await;
     let [alice, bob, carol, dave] = site.team().await.protected_cast().await;
-    let (link, desk, daves) =
-        (bob.invite_recovery(alice.id, false).await.unwrap().link, Desk::empty(), Desk::of(&dave));
+    let link = bob.invite_recovery(alice.id, false).await.unwrap().link;
+    let desk = Desk::empty();
+    let daves = Desk::of(&dave);
     let mut claimer = desk.start(&format!("claim {}", link.to_parsec_url()));
     hands_over(&bob, &mut claimer).await;
     let mut greeter = daves.start("greet");
@@ -174,7 +175,8 @@ async fn a_setup_replaced_in_mid_ceremony_is_reported_as_that() {
 #[tokio::test]
 async fn a_greeting_ends_on_both_sides_though_every_step_is_lost_once() {
     use kith_protocol::commands::{ClaimerSendStep, GreeterSendStep};
-    let (site, mut seen) = (Site::start().await, std::collections::HashSet::new());
+    let site = Site::start().await;
+    let mut seen = std::collections::HashSet::new();
     let proxy = Proxy::start(&site.url, move |exchange| {
         let is_step = exchange.is::<ClaimerSendStep>() || exchange.is::<GreeterSendStep>();
         exchange.lost =

@@ -11,8 +11,8 @@ async fn secrets_come_back_after_a_recovery() {
     let site = Site::start().await;
     let team = site.team().await;
     let [alice, bob, carol, _] = team.protected_cast().await;
-    let (desk, bytes) =
-        (Desk::of(&alice), (0..MAX_SECRET).map(|place| place as u8).collect::<Vec<_>>());
+    let desk = Desk::of(&alice);
+    let bytes = (0..MAX_SECRET).map(|place| place as u8).collect::<Vec<_>>();
     desk.write("key.bin", &bytes);
     desk.run("secret put disk key.bin").await.ok();
     desk.answer("secret put vault", "first").await.ok();

@@ -9,8 +9,8 @@ pub(crate) async fn enrol(administrator: &Desk, name: &str) -> Desk {
         .await
         .ok()
         .line();
-    let (mut claimer, mut greeter) =
-        (desk.start(&format!("claim {link} --name {name}")), administrator.start("greet"));
+    let mut claimer = desk.start(&format!("claim {link} --name {name}"));
+    let mut greeter = administrator.start("greet");
     claimer.compare_codes(&mut greeter).await;
     greeter.finish().await.ok().says("has joined");
     claimer.finish().await.ok();
@@ -21,9 +21,11 @@ pub(crate) async fn play(operator: &Desk) {
     let link = operator.run("org create Acme").await.ok().line();
     let alice = Desk::empty();
     alice.run(&format!("org bootstrap {link} --email alice@example.com --name Alice")).await.ok();
-    let (bob, _carol, dave) =
-        (enrol(&alice, "Bob").await, enrol(&alice, "Carol").await, enrol(&alice, "Dave").await);
-    let setup = "recovery setup --with bob@example.com:2 --with Carol@Example.com --with dave@example.com --threshold 3";
+    let bob = enrol(&alice, "Bob").await;
+    let _carol = enrol(&alice, "Carol").await;
+    let dave = enrol(&alice, "Dave").await;
+    let setup = "recovery setup --with bob@example.com:2 --with Carol@Example.com --with \
+                 dave@example.com --threshold 3";
     alice.run(setup).await.ok().says("Your account is protected");
     assert_eq!(bob.run("recovery list --json").await.json()[0]["your_shares"], 2);
     drop(alice);

@@ -21,10 +21,8 @@ async fn the_owner_is_told_once_can_veto_and_is_told_again_at_the_reveal() {
     let team = site.team().await;
     let [alice, bob, carol, _] = team.protected_cast().await;
     let phone = alice.second_device().await;
-    let (mut asking, mut stock) = (
-        Stream::open(phone.raw.events_request().header("Kith-Events", "1")).await,
-        alice.raw.events().await,
-    );
+    let mut asking = Stream::open(phone.raw.events_request().header("Kith-Events", "1")).await;
+    let mut stock = alice.raw.events().await;
     let link = bob.invite_recovery(alice.id, false).await.unwrap().link;
     carol.invite_recovery(alice.id, false).await.unwrap();
     assert_eq!(
@@ -64,8 +62,8 @@ async fn the_longer_period_holds_back_step_zero_and_the_reveal_across_a_restart(
     Desk::of(&carol).start("greet").expect(&ends).await;
     Desk::of(&alice).run("recovery status").await.ok().says(&ends);
 
-    let (claimer, public_key) =
-        (team.raw.invited(&sent.token), PrivateKey::generate().public_key());
+    let claimer = team.raw.invited(&sent.token);
+    let public_key = PrivateKey::generate().public_key();
     claimer.expect("ok", ClaimerStart { greeter: bob.id }).await;
     let GreeterStartReply::Ok { greeting_attempt } =
         bob.raw.call(&GreeterStart { token: sent.token.clone() }).await
@@ -150,10 +148,8 @@ async fn an_invitation_expires_two_weeks_after_its_period() {
     let team = site.team().await;
     let [alice, bob, ..] = team.protected_cast().await;
     alice.set_waiting_period(30 * DAY).await.unwrap();
-    let (recovery, device) = (
-        bob.invite_recovery(alice.id, false).await.unwrap(),
-        bob.invite_device(false).await.unwrap(),
-    );
+    let recovery = bob.invite_recovery(alice.id, false).await.unwrap();
+    let device = bob.invite_device(false).await.unwrap();
     let options = site.time.options();
     site.time.skip(43 * DAY);
     assert!(matches!(

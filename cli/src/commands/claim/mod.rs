@@ -1,17 +1,17 @@
 //! `kith claim`.
 
 mod aftermath;
-mod meetings;
+
 mod recover;
 
 use anyhow::Result;
 use clap::Args;
-use kith_client_core::Error;
+use kith_client_core::{ClaimSession, Error};
 use kith_protocol::address::Link;
 use kith_protocol::commands::InvitationInfo;
-use meetings::Meetings;
 
 use super::org;
+use crate::dialogue::AS_CLAIMER;
 use crate::failure::interruptible;
 use crate::person::{Label, Person};
 use crate::terminal::{note, say};
@@ -59,13 +59,16 @@ impl Claim {
                 Some(org::handle(Some(claimer_email.clone()), self.name.clone()).await?)
             }
         };
-        let (protection, label) = (self.person.new_protection().await?, self.label.get()?);
-        let mut meetings = Meetings::with(&claim, claim.greeters().iter().map(|(id, _)| *id));
-        let enrol = meetings.next(async |greeter| match handle.clone() {
-            Some(handle) => greeter.enrol_user(handle, label.clone()).await,
-            None => greeter.enrol_device(label.clone()).await,
-        });
-        let (_, device) = interruptible(enrol, claim.leave()).await?;
+        let protection = self.person.new_protection().await?;
+        let label = self.label.get()?;
+        let session = ClaimSession::new(&claim, &AS_CLAIMER);
+        let enrol = async {
+            Ok(match handle.clone() {
+                Some(handle) => session.enrol_user(handle, label).await?,
+                None => session.enrol_device(label).await?,
+            })
+        };
+        let device = interruptible(enrol, claim.leave()).await?;
         self.person.save(&device, &protection)?;
         say(format!(
             "You are {} in {}, on {}.",

@@ -26,11 +26,10 @@ pub(crate) struct Certs {
 
 impl Certs {
     pub(super) fn run(self) -> Result<()> {
-        let (now, folder) = (
-            kith_server::Clock::default().now(),
-            self.authority.clone().unwrap_or(self.out.join("ca")),
-        );
-        let (bundle, key) = (folder.join("ca.pem"), folder.join("ca.key"));
+        let now = kith_server::Clock::default().now();
+        let folder = self.authority.clone().unwrap_or(self.out.join("ca"));
+        let bundle = folder.join("ca.pem");
+        let key = folder.join("ca.key");
         let keepers = (1..=self.keepers.get())
             .map(|number| (format!("keeper-{number}"), format!("keeper/{number}")));
         let wanted = [("server".to_owned(), "server".to_owned())]
@@ -60,7 +59,8 @@ impl Certs {
             say(format!("Wrote {}", quoted(place)));
         }
         note(format!(
-            "Copy each folder to its own machine; it lasts 5 years. Keep {} offline: it can make a server's identity.",
+            "Copy each folder to its own machine; it lasts 5 years. Keep {} offline: it can make \
+             a server's identity.",
             quoted(&folder)
         ));
         Ok(())

@@ -7,37 +7,20 @@ use anyhow::Result;
 use clap::Args;
 use kith_custody::Shard;
 use kith_protocol::{Count, printable};
-use kith_server::custody::Status;
-use serde::Deserialize;
+use kith_server::custody::{Applied, ChangeRequest, ProposalSummary, SplitRequest, Status};
 use serde_json::{Value, json};
 
-use super::init::Shape;
-use super::nodes::{Nodes, Operated};
-use super::outlet::Delivery;
+use super::delivery::Delivery;
+use super::init::SplitArgs;
+use super::nodes::{AdminNodes, Nodes};
 use super::shards::{self, Given, Text};
 use super::status;
 use crate::failure::{Kind, bad_input};
 use crate::settings::parse;
 use crate::terminal::{self, note, say, warn};
 
-#[derive(Deserialize)]
-struct Proposal {
-    id: String,
-    description: String,
-    shares: usize,
-    approvals: usize,
-    needed: usize,
-    ticket: Option<Text>,
-}
-
-#[derive(Deserialize)]
-struct Applied {
-    shards: Vec<Text>,
-    unreached: Vec<String>,
-}
-
 #[derive(Args)]
-pub(crate) struct Conductor {
+pub(crate) struct Approvals {
     /// The shards, or tokens, that approve it here. Others can approve from their own machines
     #[arg(value_name = "SHARD")]
     files: Vec<PathBuf>,
@@ -45,7 +28,7 @@ pub(crate) struct Conductor {
     #[arg(long)]
     wait: bool,
     #[command(flatten)]
-    server: Operated,
+    server: AdminNodes,
 }
 
 fn route(id: &str) -> Result<String> {
@@ -59,9 +42,9 @@ fn route(id: &str) -> Result<String> {
 
 async fn send_approvals(
     nodes: &Nodes,
-    mut proposal: Proposal,
+    mut proposal: ProposalSummary,
     shards: &[Text],
-) -> Result<Proposal> {
+) -> Result<ProposalSummary> {
     for shard in shards {
         proposal =
             nodes.send_shard(nodes.first(), &(route(&proposal.id)? + "/approve"), shard).await?;
@@ -71,35 +54,43 @@ async fn send_approvals(
 }
 
 pub(super) async fn approve(id: &str, given: &Given) -> Result<()> {
-    let proposal: Proposal = given.nodes.get(given.nodes.first(), &route(id.trim())?, None).await?;
+    let proposal: ProposalSummary =
+        given.nodes.get(given.nodes.first(), &route(id.trim())?, None).await?;
     let shards = given.read()?;
     note(printable(&proposal.description));
     terminal::confirm_at_terminal("Approve this?")?;
     send_approvals(&given.nodes, proposal, &shards).await.map(drop)
 }
 
-impl Conductor {
+impl Approvals {
     /// Proposes a change, gathers its approvals and has it carried out. `ready` may still stop it.
-    async fn conduct(
+    async fn propose_and_apply(
         &self,
-        wish: Value,
-        ready: impl Fn(&Proposal) -> Result<()>,
+        request: ChangeRequest,
+        ready: impl Fn(&ProposalSummary) -> Result<()>,
     ) -> Result<Applied> {
-        let (nodes, node) = (&self.server.nodes, self.server.nodes.first());
+        let nodes = &self.server.nodes;
+        let node = self.server.nodes.first();
         nodes.expect_privacy()?;
         let shards =
             self.files.iter().map(|path| shards::read(path)).collect::<Result<Vec<_>>>()?;
-        let mut proposal: Proposal = self.server.post(node, "proposals", &wish).await?;
-        let (ticket, path) = (proposal.ticket.take(), route(&proposal.id)?);
+        let mut proposal: ProposalSummary = self.server.post(node, "proposals", &request).await?;
+        let ticket = proposal.ticket.take();
+        let path = route(&proposal.id)?;
         ready(&proposal)?;
         say(printable(&proposal.description));
         proposal = send_approvals(nodes, proposal, &shards).await?;
         if proposal.approvals < proposal.needed {
             if !self.wait && !terminal::is_interactive() {
-                return Err(Kind::Failed.saying(format!("This takes {} people's shards. Name more files, or add --wait. Nothing was changed.", proposal.needed)));
+                return Err(Kind::Failed.saying(format!(
+                    "This takes {} people's shards. Name more files, or add --wait. Nothing was \
+                     changed.",
+                    proposal.needed
+                )));
             }
             note(format!(
-                "Waiting for approvals; if you stop this, the proposal is void. Each operator runs: kith custody approve {} --server {node}",
+                "Waiting for approvals; if you stop this, the proposal is void. Each operator \
+                 runs: kith custody approve {} --server {node}",
                 proposal.id
             ));
         }
@@ -118,44 +109,51 @@ impl Conductor {
 #[derive(Args)]
 pub(crate) struct Deal {
     #[command(flatten)]
-    shape: Shape,
+    split_args: SplitArgs,
     #[command(flatten)]
-    conductor: Conductor,
+    approvals: Approvals,
     #[command(flatten)]
     delivery: Delivery,
 }
 
 impl Deal {
-    pub(super) async fn run(self, change: &str) -> Result<()> {
-        let (outlet, server, Shape { shares, threshold, scheme }) =
-            (self.delivery.open("shard")?, &self.conductor.server, self.shape);
-        if outlet.mails() && !server.get::<Status>("status").await?.details.mails {
+    pub(super) async fn run(self, change: fn(SplitRequest) -> ChangeRequest) -> Result<()> {
+        let writer = self.delivery.open("shard")?;
+        let server = &self.approvals.server;
+        let SplitArgs { shares, threshold, scheme } = self.split_args;
+        if writer.mails() && !server.get::<Status>("status").await?.details.mails {
             return Err(bad_input("--mail-to needs a mail server, and this server has none."));
         }
-        let wish = json!({ "change": change, "shares": shares.or(outlet.count()), "threshold": threshold, "scheme": scheme.map(|scheme| scheme.as_str()) });
-        let applied =
-            self.conductor.conduct(wish, |proposal| outlet.expect_room(proposal.shares)).await?;
+        let request = change(SplitRequest {
+            shares: shares.or(writer.count()),
+            threshold,
+            scheme: scheme.map(|scheme| scheme.as_str().into()),
+        });
+        let applied = self
+            .approvals
+            .propose_and_apply(request, |proposal| writer.expect_room(proposal.shares))
+            .await?;
         if applied.shards.is_empty() {
-            say(
-                "The master key is new, and the keepers hold it. Nothing opens backups from before now. Take a new one: kith backup",
-            );
+            say("The master key is new, and the keepers hold it. Nothing opens backups from \
+                 before now. Take a new one: kith backup");
             return Ok(());
         }
         let shards =
             applied.shards.iter().map(|text| text.parse()).collect::<Result<Vec<Shard>, _>>()?;
-        if let Some(copies) = outlet.put_out(&shards)? {
+        if let Some(copies) = writer.write(&shards)? {
             server.post::<Value>(server.nodes.first(), "copies", &copies).await?;
         }
-        if outlet.count().is_some() {
+        if writer.count().is_some() {
             say(format!(
-                "The old shards stay in use until {} operators have decrypted a new one and run `kith custody confirm`.",
+                "The old shards stay in use until {} operators have decrypted a new one and run \
+                 `kith custody confirm`.",
                 shards[0].dealing.threshold
             ));
             return Ok(());
         }
         // What is shown back is what has reached the disk.
         let written = (0..shards[0].dealing.threshold.get())
-            .map(|place| shards::read(&outlet.path(place.into())))
+            .map(|place| shards::read(&writer.path(place.into())))
             .collect::<Result<Vec<_>>>()?;
         shards::confirm(&server.nodes, &written).await.inspect_err(|_| {
             note("Keep both sets of shards until `kith custody verify` says which one is in use.")
@@ -181,30 +179,30 @@ pub(crate) struct Keepers {
     #[arg(long, value_name = "K", value_parser = parse::count)]
     threshold: Option<Count>,
     #[command(flatten)]
-    conductor: Conductor,
+    approvals: Approvals,
 }
 
 impl Keepers {
     pub(super) async fn run(self) -> Result<()> {
-        let Self { add, remove, force, threshold, conductor } = self;
+        let Self { add, remove, force, threshold, approvals } = self;
         if add.is_empty() && remove.is_empty() && threshold.is_none() {
-            let keepers = conductor.server.get::<Status>("status").await?.details.keepers;
+            let keepers = approvals.server.get::<Status>("status").await?.details.keepers;
             if keepers.is_empty() {
                 note("This server has no keepers. Add some with --add.");
             }
             status::list_keepers(&keepers);
             return Ok(());
         }
-        let wish = json!({ "change": "keepers", "add": add, "remove": remove, "force": force, "threshold": threshold });
-        for id in conductor.conduct(wish, |_| Ok(())).await?.unreached {
+        let request = ChangeRequest::Keepers { add, remove, force, threshold };
+        for id in approvals.propose_and_apply(request, |_| Ok(())).await?.unreached {
             warn(format!(
-                "{} may still hold an old shard. That is of no use once the other old ones are destroyed.",
+                "{} may still hold an old shard. That is of no use once the other old ones are \
+                 destroyed.",
                 printable(&id)
             ));
         }
-        say(
-            "The keepers have changed, and their shards are new. Earlier backups know only the old keepers, so take a new one: kith backup",
-        );
+        say("The keepers have changed, and their shards are new. Earlier backups know only the \
+             old keepers, so take a new one: kith backup");
         Ok(())
     }
 }

@@ -7,14 +7,14 @@ use kith_custody::{Dealing, Scheme};
 use kith_protocol::Count;
 use kith_server::custody::{self, Plan};
 
-use super::outlet::Delivery;
+use super::delivery::Delivery;
 use crate::failure::bad_input;
 use crate::files::{self, quoted};
 use crate::settings::{Storage, parse};
 use crate::terminal::{note, say, warn};
 
 #[derive(Args)]
-pub(crate) struct Shape {
+pub(crate) struct SplitArgs {
     /// How many shards to deal [default: 5, or as they are]
     #[arg(long, value_name = "N", value_parser = parse::count)]
     pub(super) shares: Option<Count>,
@@ -29,7 +29,7 @@ pub(crate) struct Shape {
 #[derive(Args)]
 pub(crate) struct Init {
     #[command(flatten)]
-    shape: Shape,
+    split_args: SplitArgs,
     /// A keeper to seed, as `https://HOST:PORT`. Repeat it for each
     #[arg(long = "keeper", value_name = "URL", value_delimiter = ',', num_args = 1..)]
     keepers: Vec<String>,
@@ -47,21 +47,22 @@ pub(crate) struct Init {
 
 impl Init {
     pub(super) async fn run(self) -> Result<()> {
-        let (config, break_glass, has_keepers) =
-            (self.storage.resolve()?.server, !self.no_break_glass, !self.keepers.is_empty());
-        let outlet = self.delivery.open(if break_glass { "shard" } else { "token" })?;
+        let config = self.storage.resolve()?.server;
+        let break_glass = !self.no_break_glass;
+        let has_keepers = !self.keepers.is_empty();
+        let writer = self.delivery.open(if break_glass { "shard" } else { "token" })?;
         let number = |number: u8| Count::MIN.saturating_add(number - 1);
         let split = Split {
-            scheme: self.shape.scheme.unwrap_or(Scheme::Gf256),
+            scheme: self.split_args.scheme.unwrap_or(Scheme::Gf256),
             threshold: if break_glass {
-                self.shape.threshold.unwrap_or(number(3))
+                self.split_args.threshold.unwrap_or(number(3))
             } else {
                 number(2)
             },
-            shards: self.shape.shares.or(outlet.count()).unwrap_or(number(5)),
+            shards: self.split_args.shares.or(writer.count()).unwrap_or(number(5)),
         };
         Dealing::new(split.scheme, split.threshold, split.shards).map_err(bad_input)?;
-        if outlet.mails() && config.smtp_url.is_none() {
+        if writer.mails() && config.smtp_url.is_none() {
             return Err(bad_input(
                 "--mail-to needs a mail server. Give the server's settings with --config.",
             ));
@@ -74,10 +75,11 @@ impl Init {
             keeper_threshold: self.keeper_threshold,
         };
         let mut init = custody::Init::prepare(&config, plan).await?;
-        outlet.expect_room(shards.get().into())?;
+        writer.expect_room(shards.get().into())?;
 
-        let (old_key, old_key_file) = (init.old_key(), outlet.folder().join("old-master.key"));
-        let copies = outlet.put_out(init.shards())?;
+        let old_key = init.old_key();
+        let old_key_file = writer.folder().join("old-master.key");
+        let copies = writer.write(init.shards())?;
         let before_the_commit = async {
             init.seed_keepers().await?;
             // Last, so that a failure leaves no copy of a key that is still in use.
@@ -96,18 +98,21 @@ impl Init {
         say("The master key is now split, and the server keeps no copy of it.");
         if old_key.is_some() {
             say(format!(
-                "The data is under new keys. Put {} with your backups: it alone opens earlier backups. Take a new one.",
+                "The data is under new keys. Put {} with your backups: it alone opens earlier \
+                 backups. Take a new one.",
                 quoted(&old_key_file)
             ));
         }
         if break_glass {
             say(format!(
-                "Any {threshold} of the {shards} open the server. Give each to its operator, then remove the folder {} from this machine.",
-                quoted(outlet.folder())
+                "Any {threshold} of the {shards} open the server. Give each to its operator, then \
+                 remove the folder {} from this machine.",
+                quoted(writer.folder())
             ));
         } else {
             warn(
-                "There are no operators' shards. If too many keepers stop at once, the key and every backup are lost for good.",
+                "There are no operators' shards. If too many keepers stop at once, the key and \
+                 every backup are lost for good.",
             );
             say("Give each token to a different person. Any two approve a change, or lift a seal.");
         }

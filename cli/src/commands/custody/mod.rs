@@ -2,9 +2,9 @@
 
 mod certs;
 mod change;
+mod delivery;
 mod init;
 mod nodes;
-mod outlet;
 mod shards;
 mod status;
 
@@ -13,10 +13,11 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::Subcommand;
 use kith_protocol::printable;
+use kith_server::custody::{ChangeRequest, Refreshed};
 use serde_json::{Value, json};
 
 use crate::terminal::say;
-use nodes::{Nodes, Operated};
+use nodes::{AdminNodes, Nodes};
 use shards::Given;
 
 #[derive(Subcommand)]
@@ -33,14 +34,14 @@ pub(crate) enum Custody {
     #[command(after_help = "Example:\n  kith custody status --json")]
     Status {
         #[command(flatten)]
-        server: Operated,
+        server: AdminNodes,
         /// Print JSON
         #[arg(long)]
         json: bool,
     },
     /// Wipe the key on every node, until operators unseal it
     #[command(after_help = "Example:\n  kith custody seal")]
-    Seal(Operated),
+    Seal(AdminNodes),
     /// Check that a shard is still good, and each keeper's too, without counting it
     #[command(after_help = "Example:\n  kith custody verify shard-1")]
     Verify {
@@ -50,9 +51,8 @@ pub(crate) enum Custody {
         token: crate::operator::AdminToken,
     },
     /// Replace the master key and the shards. It takes a quorum
-    #[command(
-        after_help = "Example:\n  kith custody rekey --shares 4 --threshold 2 --out new shard-1 shard-2 shard-3"
-    )]
+    #[command(after_help = "Example:\n  kith custody rekey --shares 4 --threshold 2 --out new \
+                            shard-1 shard-2 shard-3")]
     Rekey(change::Deal),
     /// Approve a change that somebody has proposed
     #[command(after_help = "Example:\n  kith custody approve 3f9c0a1b7d2e4c58 shard-2")]
@@ -70,11 +70,10 @@ pub(crate) enum Custody {
     Issue(change::Deal),
     /// Deal the keepers' shards anew, now
     #[command(after_help = "Example:\n  kith custody refresh")]
-    Refresh(Operated),
+    Refresh(AdminNodes),
     /// List the keepers, or change them, which takes two people
-    #[command(
-        after_help = "Example:\n  kith custody keepers --add https://k6.example.com:7001 shard-1 shard-2"
-    )]
+    #[command(after_help = "Example:\n  kith custody keepers --add https://k6.example.com:7001 \
+                            shard-1 shard-2")]
     Keepers(change::Keepers),
     /// Make identities for a server and its keepers
     #[command(after_help = "Example:\n  kith custody certs --out certs --keepers 5")]
@@ -86,13 +85,8 @@ pub(crate) enum Custody {
         #[arg(long, value_name = "DIR", default_value = "shards")]
         out: PathBuf,
         #[command(flatten)]
-        server: Operated,
+        server: AdminNodes,
     },
-}
-
-/// A text that a server has sent.
-fn text(value: &Value) -> String {
-    printable(value.as_str().unwrap_or_default())
 }
 
 impl Custody {
@@ -102,25 +96,36 @@ impl Custody {
             Self::Unseal(given) => shards::unseal(&given.nodes, &given.read()?).await,
             Self::Status { server, json } => status::show(&server, json).await,
             Self::Seal(server) => {
-                server.nodes.on_each(async |node| {
-                    server.post::<Value>(node, "seal", &json!({})).await?;
-                    say(format!("{node} is sealed, and so is every node that can reach its database. Only `kith custody unseal` lifts that."));
-                    Ok(())
-                }).await
+                server
+                    .nodes
+                    .on_each(async |node| {
+                        server.post::<Value>(node, "seal", &json!({})).await?;
+                        say(format!(
+                            "{node} is sealed, and so is every node that can reach its database. \
+                             Only `kith custody unseal` lifts that."
+                        ));
+                        Ok(())
+                    })
+                    .await
             }
             Self::Verify { given, token } => shards::verify(given, token).await,
-            Self::Rekey(deal) => deal.run("rekey").await,
-            Self::Issue(deal) => deal.run("issue").await,
+            Self::Rekey(deal) => deal.run(ChangeRequest::Rekey).await,
+            Self::Issue(deal) => deal.run(ChangeRequest::Issue).await,
             Self::Approve { proposal, given } => change::approve(&proposal, &given).await,
             Self::Confirm(given) => shards::confirm(&given.nodes, &given.read()?).await,
             Self::Refresh(server) => {
-                let done: Value = server.post(server.nodes.first(), "refresh", &json!({})).await?;
-                say(format!("{} keepers hold generation {:.8}. The old shards are being destroyed.", done["updated"].as_array().map_or(0, Vec::len), text(&done["generation"])));
+                let done: Refreshed =
+                    server.post(server.nodes.first(), "refresh", &json!({})).await?;
+                say(format!(
+                    "{} keepers hold generation {:.8}. The old shards are being destroyed.",
+                    done.updated.len(),
+                    printable(&done.generation)
+                ));
                 Ok(())
             }
             Self::Keepers(keepers) => keepers.run().await,
             Self::Certs(certs) => certs.run(),
-            Self::Fetch { out, server } => outlet::fetch(&server, &out).await,
+            Self::Fetch { out, server } => delivery::fetch(&server, &out).await,
         }
     }
 }

@@ -97,14 +97,14 @@ impl Nodes {
 
 /// Nodes, and their admin token.
 #[derive(Args)]
-pub(crate) struct Operated {
+pub(crate) struct AdminNodes {
     #[command(flatten)]
     pub(super) nodes: Nodes,
     #[command(flatten)]
     pub(super) token: AdminToken,
 }
 
-impl Operated {
+impl AdminNodes {
     pub(super) async fn get<T: DeserializeOwned>(&self, route: &str) -> Result<T> {
         let node = self.nodes.first();
         self.nodes.get(node, route, Some(&self.token.require(node)?)).await

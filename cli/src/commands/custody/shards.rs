@@ -5,12 +5,11 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use clap::Args;
 use kith_custody::{BadShard, Shard};
-use kith_server::custody::{Dealt, KeeperStatus, Status};
-use serde::Deserialize;
-use serde_json::{Value, json};
+use kith_server::custody::{Confirmation, KeepersChecked, ShardState, State, Status};
+use serde_json::json;
 use zeroize::Zeroizing;
 
-use super::nodes::Operated;
+use super::nodes::AdminNodes;
 use super::{Nodes, status};
 use crate::failure::{Kind, bad_input};
 use crate::files;
@@ -39,7 +38,8 @@ fn plausible(text: Text) -> Result<Text> {
 pub(super) fn read(path: &Path) -> Result<Text> {
     if path.to_string_lossy().to_uppercase().starts_with("KITH1-") && !path.exists() {
         return Err(bad_input(
-            "Other users can read a command's arguments. Give the shard in a file, on standard input or at the prompt.",
+            "Other users can read a command's arguments. Give the shard in a file, on standard \
+             input or at the prompt.",
         ));
     }
     plausible(files::text(path)?)
@@ -59,42 +59,47 @@ impl Given {
 }
 
 pub(super) async fn unseal(nodes: &Nodes, shards: &[Text]) -> Result<()> {
-    nodes.on_each(async |node| {
-        for shard in shards {
-            let before: Status = nodes.get(node, "status", None).await?;
-            let after: Status = nodes.send_shard(node, "unseal", shard).await?;
-            let (progress, threshold) = (after.progress, before.threshold);
-            say(match (status::is_open(&before), status::is_open(&after)) {
-                (true, true) => format!("{node} is open already. Your shard is good, and was not needed."),
-                (false, true) => format!("{threshold} of {threshold}. {node} is unsealed."),
-                _ if progress == 0 || after.state == "reconstructing" => format!("{threshold} of {threshold}. The seal is lifted, and the keepers may open {node}."),
-                _ => format!("{progress} of {}. {node} waits for another operator.", after.threshold),
-            });
-        }
-        Ok(())
-    }).await
-}
-
-#[derive(Deserialize)]
-struct Verdict {
-    index: Option<u8>,
-    generation: Option<Dealt>,
-    keepers: Vec<KeeperStatus>,
+    nodes
+        .on_each(async |node| {
+            for shard in shards {
+                let before: Status = nodes.get(node, "status", None).await?;
+                let after: Status = nodes.send_shard(node, "unseal", shard).await?;
+                let progress = after.progress;
+                let threshold = before.threshold;
+                say(match (before.state.is_open(), after.state.is_open()) {
+                    (true, true) => {
+                        format!("{node} is open already. Your shard is good, and was not needed.")
+                    }
+                    (false, true) => format!("{threshold} of {threshold}. {node} is unsealed."),
+                    _ if progress == 0 || after.state == State::Reconstructing => format!(
+                        "{threshold} of {threshold}. The seal is lifted, and the keepers may open \
+                         {node}."
+                    ),
+                    _ => format!(
+                        "{progress} of {}. {node} waits for another operator.",
+                        after.threshold
+                    ),
+                });
+            }
+            Ok(())
+        })
+        .await
 }
 
 /// With no shard but with the admin token, it checks the keepers alone.
 pub(super) async fn verify(given: Given, token: AdminToken) -> Result<()> {
-    let server = Operated { nodes: given.nodes.clone(), token };
-    let (node, mut keepers) = (server.nodes.first(), Vec::new());
+    let server = AdminNodes { nodes: given.nodes.clone(), token };
+    let node = server.nodes.first();
+    let mut keepers = Vec::new();
     if given.files.is_empty()
         && server.token.find(node)?.is_some()
         && !server.get::<Status>("status").await?.details.keepers.is_empty()
     {
-        keepers = server.post::<Verdict>(node, "keepers/check", &json!({})).await?.keepers;
+        keepers = server.post::<KeepersChecked>(node, "keepers/check", &json!({})).await?.keepers;
         note("To check your own shard too, name its file, or `-`.");
     } else {
         for shard in given.read()? {
-            let verdict: Verdict = server.nodes.send_shard(node, "verify", &shard).await?;
+            let verdict: KeepersChecked = server.nodes.send_shard(node, "verify", &shard).await?;
             if let Some((index, generation)) = verdict.index.zip(verdict.generation) {
                 say(format!("Shard {index} is good: {}.", status::in_words(&generation)));
             }
@@ -102,27 +107,30 @@ pub(super) async fn verify(given: Given, token: AdminToken) -> Result<()> {
         }
     }
     status::list_keepers(&keepers);
-    match keepers.iter().filter(|keeper| keeper.shard != "present" || keeper.problem.is_some()).count() {
+    match keepers
+        .iter()
+        .filter(|keeper| keeper.shard != ShardState::Present || keeper.problem.is_some())
+        .count()
+    {
         0 => Ok(()),
-        bad => Err(Kind::Failed.saying(format!("{bad} of {} keepers gave no good shard. Start or restart them; an open server refills them.", keepers.len()))),
+        bad => Err(Kind::Failed.saying(format!(
+            "{bad} of {} keepers gave no good shard. Start or restart them; an open server \
+             refills them.",
+            keepers.len()
+        ))),
     }
 }
 
 /// Shows new shards back until they take over.
 pub(super) async fn confirm(nodes: &Nodes, shards: &[Text]) -> Result<()> {
     for shard in shards {
-        let answer: Value = nodes.send_shard(nodes.first(), "confirm", shard).await?;
-        say(format!(
-            "{} of {} new shards shown back.",
-            answer["progress"].as_u64().unwrap_or(0),
-            answer["threshold"].as_u64().unwrap_or(0)
-        ));
-        if answer["in_use"] == true {
+        let answer: Confirmation = nodes.send_shard(nodes.first(), "confirm", shard).await?;
+        say(format!("{} of {} new shards shown back.", answer.progress, answer.threshold));
+        if answer.in_use {
             say("The new shards have taken over.");
-            if answer["rekeyed"] == true {
-                say(
-                    "The master key is new. Only the old shards open backups from before now, so keep them as long as those.",
-                );
+            if answer.rekeyed == Some(true) {
+                say("The master key is new. Only the old shards open backups from before now, so \
+                     keep them as long as those.");
                 say(
                     "Unseal any other node that has no keepers, and take a new backup: kith backup",
                 );

@@ -4,16 +4,12 @@ use std::time::Duration;
 
 use anyhow::Result;
 use kith_protocol::{printable, span_in_words};
-use kith_server::custody::{Dealt, KeeperStatus, Status};
+use kith_server::custody::{Dealt, KeeperStatus, State, Status};
 use serde_json::{Value, json};
 
-use super::nodes::Operated;
+use super::nodes::AdminNodes;
 use crate::listing::{Format, say_json};
 use crate::terminal::{bold, note, say};
-
-pub(super) fn is_open(status: &Status) -> bool {
-    !["sealed", "reconstructing"].contains(&status.state.as_str())
-}
 
 pub(super) fn in_words(dealt: &Dealt) -> String {
     let Dealt { id, scheme, threshold, shares, created_on } = dealt;
@@ -38,27 +34,28 @@ pub(super) fn list_keepers(keepers: &[KeeperStatus]) {
 
 fn outlook(status: &Status) -> String {
     let Status { progress, threshold, details, .. } = status;
-    match (status.state.as_str(), details.seals_in) {
-        ("degraded", Some(seconds)) => format!(
+    match (status.state, details.seals_in) {
+        (State::Degraded, Some(seconds)) => format!(
             "Too few keepers are present. Unless they return, it seals in {}.",
             span_in_words(Duration::from_secs(seconds.max(1)))
         ),
-        ("degraded", None) => "Too few keepers are present. Bring them back.".into(),
+        (State::Degraded, None) => "Too few keepers are present. Bring them back.".into(),
         _ if *threshold == 0 => {
             "Its master key is a file. `kith custody init` puts it in shards.".into()
         }
-        _ if is_open(status) => "It has its key.".into(),
+        _ if status.state.is_open() => "It has its key.".into(),
         _ if details.keepers.is_empty() || details.held => {
             format!("{progress} of {threshold} shards given. Operators run `kith custody unseal`.")
         }
         _ if details.operators.is_some() => format!(
-            "It waits for its keepers, or for operators to run `kith custody unseal`: {progress} of {threshold}."
+            "It waits for its keepers, or for operators to run `kith custody unseal`: {progress} \
+             of {threshold}."
         ),
         _ => "It waits for its keepers.".into(),
     }
 }
 
-pub(super) async fn show(server: &Operated, json: bool) -> Result<()> {
+pub(super) async fn show(server: &AdminNodes, json: bool) -> Result<()> {
     server
         .nodes
         .on_each(async |node| {
@@ -70,7 +67,7 @@ pub(super) async fn show(server: &Operated, json: bool) -> Result<()> {
                 return Ok(());
             }
             let status: Status = serde_json::from_value(answer)?;
-            say(format!("{node} is {}. {}", bold(printable(&status.state)), outlook(&status)));
+            say(format!("{node} is {}. {}", bold(status.state), outlook(&status)));
             let details = &status.details;
             for (holders, dealt) in details.generations() {
                 say(format!("{holders}: {}", in_words(dealt)));

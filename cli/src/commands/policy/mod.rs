@@ -24,9 +24,8 @@ pub(crate) enum PolicyCommand {
         json: bool,
     },
     /// Change the policy (administrators only). No setup is deleted for it
-    #[command(
-        after_help = "Example:\n  kith policy set --min-quorum-people 2 --template 'leads=any 2 of ann@example.com, ben@example.com, cy@example.com'"
-    )]
+    #[command(after_help = "Example:\n  kith policy set --min-quorum-people 2 --template \
+                            'leads=any 2 of ann@example.com, ben@example.com, cy@example.com'")]
     Set(Box<set::Set>),
 }
 

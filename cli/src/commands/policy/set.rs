@@ -5,13 +5,13 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use clap::Args;
 use kith_client_core::{Client, Error, Ledger, Standing, design_template};
-use kith_protocol::data::{Health, Holding, Policy, Profile, Template};
-use kith_protocol::{printable, span_in_words};
+use kith_protocol::data::{Health, Policy};
+use kith_protocol::printable;
 
 use crate::failure::bad_input;
 use crate::files;
 use crate::settings::parse::{self, Parsed, count, list, optional};
-use crate::terminal::{counted, note, say, series, warn};
+use crate::terminal::{counted, note, say, warn};
 
 /// Declares the rules: each is a flag, and a key of the file.
 macro_rules! rules {
@@ -77,7 +77,9 @@ pub(crate) struct Set {
 type Shapes = Vec<(String, String)>;
 
 fn read(path: &Path) -> Result<(Policy, Shapes)> {
-    let (mut policy, mut shapes, table) = (Policy::default(), Vec::new(), files::toml(path)?);
+    let mut policy = Policy::default();
+    let mut shapes = Vec::new();
+    let table = files::toml(path)?;
     if table.is_empty() {
         return Err(files::wrong(
             path,
@@ -100,15 +102,6 @@ fn read(path: &Path) -> Result<(Policy, Shapes)> {
     Ok((policy, shapes))
 }
 
-/// Says whether there was one.
-fn remove(policy: &mut Policy, name: &str) -> bool {
-    policy
-        .templates
-        .extract_if(.., |one| one.name.to_lowercase() == name.trim().to_lowercase())
-        .count()
-        > 0
-}
-
 impl Set {
     fn policy(&self, current: &Policy, ledger: &Ledger) -> Result<Policy> {
         let (mut policy, mut shapes) =
@@ -117,7 +110,7 @@ impl Set {
             Rules::apply(&mut policy, key, text)
                 .map_err(|why| bad_input(format!("--{}: {why}.", key.replace('_', "-"))))?;
         }
-        if let Some(name) = self.remove_template.iter().find(|name| !remove(&mut policy, name)) {
+        if let Some(name) = self.remove_template.iter().find(|name| !policy.remove_template(name)) {
             return Err(bad_input(format!(
                 "There is no template `{}`. See `kith policy show`.",
                 printable(name)
@@ -133,8 +126,7 @@ impl Set {
         for (name, shape) in shapes {
             let template =
                 design_template(name.trim(), &shape, &policy, |email| Ok(ledger.find(email)?.id))?;
-            remove(&mut policy, &name);
-            policy.templates.push(template);
+            policy.put_template(template);
         }
         Ok(policy)
     }
@@ -143,27 +135,14 @@ impl Set {
         if !standing.has_safeguards {
             return Err(Error::Unsupported.into());
         }
-        let (ledger, old) = (client.sync().await?, &standing.policy.policy);
+        let ledger = client.sync().await?;
+        let old = &standing.policy.policy;
         let policy = self.policy(old, &ledger)?;
-        check_templates(&policy, &ledger)?;
-        client.set_policy(&standing.policy, policy.clone()).await?;
+        let warnings = ledger.review_policy(old, &policy)?;
+        client.set_policy(&standing.policy, policy).await?;
         say(format!("Policy {} is in force.", standing.policy.number + 1));
 
-        let administrators = ledger
-            .users()
-            .into_iter()
-            .filter(|user| user.revoked_on.is_none() && user.profile == Profile::Admin);
-        if policy.deletion_needs_approval && administrators.count() == 1 {
-            warn(
-                "You are the only administrator, so nobody can approve a change to your own setup.",
-            );
-        }
-        if policy.waiting_period() < old.waiting_period() {
-            note(format!(
-                "The old waiting period still holds for {}, so that nobody skips it by lowering it.",
-                span_in_words(old.waiting_period())
-            ));
-        }
+        warnings.iter().for_each(warn);
         let outside = client
             .report()
             .await?
@@ -179,49 +158,4 @@ impl Set {
         }
         Ok(())
     }
-}
-
-/// Refuses a template that breaks the rest of the policy, and warns of people who can use none.
-fn check_templates(policy: &Policy, ledger: &Ledger) -> Result<()> {
-    let mut usable: Vec<&Template> = Vec::new();
-    for template in &policy.templates {
-        let mut holdings = Vec::new();
-        for (&id, &weight) in &template.weights {
-            let user = ledger.user(id)?;
-            holdings.push(Holding {
-                user: id,
-                weight,
-                profile: user.profile,
-                present: user.revoked_on.is_none(),
-            });
-        }
-        if let Some(breach) = policy.breach(template.threshold, &holdings) {
-            return Err(bad_input(format!(
-                "Template `{}` would be of no use. {} Give its shape again, or remove it.",
-                template.name, breach.reason
-            )));
-        } else if holdings.iter().all(|one| one.present) {
-            usable.push(template);
-        } else {
-            warn(format!(
-                "Template `{}` names a revoked user, so nobody can use it.",
-                template.name
-            ));
-        }
-    }
-    let users = ledger
-        .users()
-        .into_iter()
-        .filter(|user| user.revoked_on.is_none() && !policy.templates.is_empty());
-    let stranded: Vec<_> = users
-        .filter(|user| usable.iter().all(|one| one.weights.contains_key(&user.id)))
-        .map(|user| user.address())
-        .collect();
-    if !stranded.is_empty() {
-        warn(format!(
-            "No template can be used by {}, since nobody is their own recipient. Add one without them.",
-            series(stranded, "or")
-        ));
-    }
-    Ok(())
 }

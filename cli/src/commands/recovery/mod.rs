@@ -18,9 +18,8 @@ use crate::terminal::{confirm, note, say};
 #[derive(Subcommand)]
 pub(crate) enum Recovery {
     /// Split your account's key among colleagues
-    #[command(
-        after_help = "Example:\n  kith recovery setup --with bob@example.com:2 --with carol@example.com --with dave@example.com --threshold 3 --wait 3d"
-    )]
+    #[command(after_help = "Example:\n  kith recovery setup --with bob@example.com:2 --with \
+                            carol@example.com --with dave@example.com --threshold 3 --wait 3d")]
     Setup(setup::Setup),
     /// Show your setup, its health, and any recovery under way
     #[command(after_help = "Example:\n  kith recovery status --json")]

@@ -4,7 +4,7 @@ use anyhow::Result;
 use kith_client_core::{Client, Ledger, Standing, User};
 use serde_json::json;
 
-use crate::alerts::wish;
+use crate::alerts::request_in_words;
 use crate::failure::bad_input;
 use crate::listing::Format;
 use crate::person::Person;
@@ -16,7 +16,7 @@ pub(super) fn list(standing: &Standing, ledger: &Ledger, format: Format) -> Resu
         rows.push(json!({
             "owner": ledger.user(request.owner)?.address(),
             "kind": request.kind.as_str(),
-            "asks_to": wish(request),
+            "asks_to": request_in_words(request),
             "asked_on": request.asked_on.to_string(),
             "allowed_on": request.allowed_on.map(|on| on.to_string()),
         }));
@@ -42,7 +42,7 @@ pub(super) async fn decide(
     for request in requests {
         let question = format!(
             "{owner} asks to {}. A thief could ask too: have they told you so themselves?",
-            wish(request)
+            request_in_words(request)
         );
         if !approve || person.yes || agrees(&question).await? {
             client.decide(request, approve).await?;
@@ -51,7 +51,7 @@ pub(super) async fn decide(
                 if approve { "Approved" } else { "Rejected" },
                 owner.address(),
                 if approve { "" } else { "not " },
-                wish(request)
+                request_in_words(request)
             ));
         }
     }

@@ -41,14 +41,13 @@ fn recipient(text: &str) -> Parsed<(String, Count)> {
 }
 
 impl Setup {
-    fn shape(&self, standing: &Standing, ledger: &Ledger) -> Result<(Vec<(UserId, Count)>, Count)> {
+    fn recipients(
+        &self,
+        standing: &Standing,
+        ledger: &Ledger,
+    ) -> Result<(Vec<(UserId, Count)>, Count)> {
         if let Some(name) = &self.template {
-            let template = standing
-                .policy
-                .policy
-                .templates
-                .iter()
-                .find(|one| one.name.to_lowercase() == name.trim().to_lowercase());
+            let template = standing.policy.policy.template(name);
             let template = template.ok_or_else(|| {
                 bad_input(format!(
                     "The policy has no template `{}`. See `kith policy show`.",
@@ -65,12 +64,8 @@ impl Setup {
                 Ok((weights.collect::<Result<_>>()?, threshold))
             }
             (None, Some(own)) if self.replace => {
-                let mut weights = own.setup.weights.clone();
-                weights.retain(|id, _| !own.absent.contains(id));
-                kith_protocol::shamir::total(own.setup.threshold, &weights).map_err(|_| {
-                    bad_input(format!("Too few of your recipients remain. {advice}"))
-                })?;
-                Ok((weights.into_iter().collect(), own.setup.threshold))
+                let too_few = || bad_input(format!("Too few of your recipients remain. {advice}"));
+                Ok((own.remaining().ok_or_else(too_few)?, own.setup.threshold))
             }
             _ => Err(bad_input(advice)),
         }
@@ -83,7 +78,7 @@ impl Setup {
         standing: &Standing,
     ) -> Result<()> {
         let ledger = client.sync().await?;
-        let (weights, threshold) = self.shape(standing, &ledger)?;
+        let (weights, threshold) = self.recipients(standing, &ledger)?;
         let plan = client.plan_recovery(&weights, threshold).await?;
         if !standing.has_safeguards
             && (self.wait.is_some() || (self.replace && standing.own.is_some()))
@@ -130,7 +125,8 @@ impl Setup {
 
 async fn propose_wait(person: &Person) -> Result<Option<Duration>> {
     note(
-        "Without a waiting period, your recipients could recover your account before you had time to veto it.",
+        "Without a waiting period, your recipients could recover your account before you had time \
+         to veto it.",
     );
     if person.yes || !terminal::is_interactive() {
         note("To have one: kith recovery wait 3d");

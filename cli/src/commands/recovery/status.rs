@@ -1,11 +1,11 @@
 //! `kith recovery status`, `list` and `check`.
 
 use anyhow::Result;
-use kith_client_core::{Client, Error, Ledger, SetupStanding, Standing};
+use kith_client_core::{Client, Error, ErrorKind, Ledger, SetupStanding, Standing};
 use kith_protocol::{DateTime, UserId, span_in_words};
 use serde_json::{Value, json};
 
-use crate::alerts::{health_in_words, trouble};
+use crate::alerts::health_in_words;
 use crate::failure::Kind;
 use crate::listing::{Format, say_json};
 use crate::terminal::{counted, note, say, warn};
@@ -32,7 +32,7 @@ fn recipients(own: &SetupStanding, ledger: &Ledger) -> Result<Vec<Value>> {
 }
 
 fn recovery(standing: &Standing, ledger: &Ledger, owner: UserId) -> Result<Value> {
-    let Some(one) = standing.recoveries.iter().find(|one| one.owner == owner) else {
+    let Some(one) = standing.recovery_of(owner) else {
         return Ok(Value::Null);
     };
     let by = ledger.user(one.created_by)?.address();
@@ -42,8 +42,9 @@ fn recovery(standing: &Standing, ledger: &Ledger, owner: UserId) -> Result<Value
 }
 
 fn confirmations(own: &SetupStanding) -> String {
-    let (confirmed, needed) = (own.confirmed_shares(), usize::from(own.setup.threshold.get()));
-    let verdict = if confirmed >= needed {
+    let confirmed = own.confirmed_shares();
+    let needed = usize::from(own.setup.threshold.get());
+    let verdict = if own.is_confirmed() {
         "enough"
     } else {
         "not enough; ask your recipients to run `kith recovery check`"
@@ -59,8 +60,8 @@ pub(super) fn own(standing: &Standing, ledger: &Ledger, as_json: bool) -> Result
                 "created_on": own.setup.created_on.to_string(),
                 "threshold": own.setup.threshold,
                 "health": own.health.as_str(),
-                "reason": trouble(own, ledger)?,
-                "confirmed": own.confirmed_shares() >= own.setup.threshold.get().into(),
+                "reason": own.reason(ledger)?,
+                "confirmed": own.is_confirmed(),
                 "recipients": recipients(own, ledger)?,
             }))
         };
@@ -71,9 +72,8 @@ pub(super) fn own(standing: &Standing, ledger: &Ledger, as_json: bool) -> Result
         return Ok(());
     }
     let Some(own) = &standing.own else {
-        say(
-            "You have no setup: if you lose your devices, nobody can get you back in. See `kith recovery setup --help`.",
-        );
+        say("You have no setup: if you lose your devices, nobody can get you back in. See `kith \
+             recovery setup --help`.");
         return Ok(());
     };
     let needed = counted(own.setup.threshold.get(), "share");
@@ -111,7 +111,7 @@ pub(super) fn held(standing: &Standing, ledger: &Ledger, format: Format) -> Resu
             "your_shares": setup.weights.get(&ledger.me()?.id),
             "threshold": setup.threshold,
             "health": held.health.as_str(),
-            "reason": trouble(held, ledger)?,
+            "reason": held.reason(ledger)?,
             "created_on": setup.created_on.to_string(),
             "recovering": !recovery.is_null(),
             "recovery": recovery,
@@ -134,7 +134,7 @@ pub(super) async fn check(client: &Client, standing: &Standing, ledger: &Ledger)
             Err(Error::Unsupported) => {
                 say(format!("Your shares of {owner} are sound. This server takes no receipt."))
             }
-            Err(error @ Error::Invalid(_)) => {
+            Err(error) if error.kind() == ErrorKind::DamagedShares => {
                 warn(format!("{}: {error}", owner.address()));
                 damaged += 1;
             }

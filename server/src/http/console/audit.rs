@@ -1,12 +1,12 @@
 //! The audit log: filtered, exported, and verified on every view.
 
+use crate::activity::Activity;
 use askama::Template;
 use axum::extract::Query;
 use axum::http::StatusCode;
 use axum::response::IntoResponse;
 use kith_protocol::{DateTime, csv_cell};
 use serde::Deserialize;
-use serde_json::json;
 
 use super::page::{Frame, Page, Pager, ROWS, render};
 use super::session::Session;
@@ -66,9 +66,8 @@ impl Search {
             since: day(&self.from)?,
             until,
         };
-        let act = admin.actor().tried("administration.read", json!({ "what": "audit" }));
-        app.store.write_server(async |tx| tx.record(act).await).await?;
-        Log(app.store.clone()).newest(&filter, limit).await.map_err(|error| error.0)
+        app.record(&admin.actor(), Activity::AdministrationRead { what: "audit".into() }).await?;
+        Log(app.store.clone()).newest(&filter, limit).await
     }
 }
 
@@ -129,8 +128,8 @@ pub(super) async fn export(
                 .into(),
         ),
     )?;
-    let mut csv = String::from("chain,number,time,actor,action,detail,repeats\r\n");
-    for (chain, Entry { number, recorded_on, actor, action, detail, repeats, .. }) in
+    let mut csv = String::from("chain,number,time,actor,action,detail,repeats,summary\r\n");
+    for (chain, Entry { number, recorded_on, actor, action, detail, repeats, summary, .. }) in
         newest.into_iter().rev()
     {
         let cells = [
@@ -141,6 +140,7 @@ pub(super) async fn export(
             action,
             detail,
             repeats.to_string(),
+            summary,
         ];
         csv += &(cells.map(|cell| csv_cell(&cell)).join(",") + "\r\n");
     }

@@ -6,15 +6,16 @@ use axum::extract::{FromRequest, Multipart, Request};
 use axum::http::StatusCode;
 use axum::response::Response;
 use kith_protocol::saved_text;
+use std::sync::Arc;
 use zeroize::Zeroizing;
 
 use super::page::{Frame, explain, render};
 use super::session::{Session, Visitor};
 use crate::app::App;
-use crate::custody::{self, Status};
+use crate::custody::{self, Custodian, Status};
 use crate::error::{Refusal, Result, ensure};
 use crate::http::custody::expect_privacy;
-use crate::http::{State, body};
+use crate::http::{CustodyState, body};
 
 #[derive(Template)]
 #[template(path = "unseal.html")]
@@ -26,13 +27,18 @@ struct Portal {
     accepted: bool,
 }
 
-fn portal_after(app: &App, visitor: &Visitor, outcome: Option<Result<()>>) -> Response {
+fn portal_after(
+    custodian: &Arc<Custodian>,
+    visitor: &Visitor,
+    outcome: Option<Result<()>>,
+) -> Response {
     let accepted = matches!(outcome, Some(Ok(())));
     let (code, error) = outcome.and_then(Result::err).map(explain).unzip();
-    let (is_open, is_private) = (app.store.vault.is_open(), expect_privacy(&visitor.peer).is_ok());
+    let is_open = custodian.app.vault.is_open();
+    let is_private = expect_privacy(&visitor.peer).is_ok();
     let page = Portal {
         frame: Frame { error, ..visitor.frame(None) },
-        status: custody::status(app),
+        status: custody::status(custodian),
         is_open,
         is_private,
         accepted,
@@ -40,8 +46,8 @@ fn portal_after(app: &App, visitor: &Visitor, outcome: Option<Result<()>>) -> Re
     visitor.with_cookie(render(code.unwrap_or(StatusCode::OK), &page))
 }
 
-pub(super) async fn portal(app: State, visitor: Visitor) -> Response {
-    portal_after(&app, &visitor, None)
+pub(super) async fn portal(custodian: CustodyState, visitor: Visitor) -> Response {
+    portal_after(&custodian, &visitor, None)
 }
 
 /// The shard that was pasted or, failing that, uploaded.
@@ -57,7 +63,8 @@ async fn shard_in(
     let body = Body::from(bytes::Bytes::from_owner(body::read(app, body).await?.bytes));
     let mut form =
         Multipart::from_request(Request::from_parts(parts, body), &()).await.map_err(unreadable)?;
-    let (mut csrf, mut shard) = (Zeroizing::default(), Zeroizing::<String>::default());
+    let mut csrf = Zeroizing::default();
+    let mut shard = Zeroizing::<String>::default();
     while let Some(field) = form.next_field().await.map_err(unreadable)? {
         let target = if field.name() == Some("csrf") { &mut csrf } else { &mut shard };
         if target.trim().is_empty() {
@@ -73,13 +80,18 @@ async fn shard_in(
     .map(|()| shard)
 }
 
-pub(super) async fn unseal(app: State, visitor: Visitor, request: Request) -> Response {
+pub(super) async fn unseal(
+    custodian: CustodyState,
+    visitor: Visitor,
+    request: Request,
+) -> Response {
     let outcome = async {
-        custody::unseal(&app, visitor.peer.address, &shard_in(&app, &visitor, request).await?).await
+        let shard = shard_in(&custodian.app, &visitor, request).await?;
+        custody::unseal(&custodian, visitor.peer.address, &shard).await
     }
     .await;
-    custody::write_journal(&app).await;
-    portal_after(&app, &visitor, Some(outcome))
+    custodian.write_journal().await;
+    portal_after(&custodian, &visitor, Some(outcome))
 }
 
 #[derive(Template)]
@@ -89,9 +101,9 @@ struct Custody {
     status: Status,
 }
 
-pub(super) async fn show(app: State, Session(visitor, _): Session) -> Response {
+pub(super) async fn show(custodian: CustodyState, Session(visitor, _): Session) -> Response {
     render(
         StatusCode::OK,
-        &Custody { frame: visitor.frame(Some("custody")), status: custody::status(&app) },
+        &Custody { frame: visitor.frame(Some("custody")), status: custody::status(&custodian) },
     )
 }

@@ -7,16 +7,14 @@ mod organizations;
 mod page;
 mod session;
 
-use std::sync::Arc;
-
 use axum::Router;
 use axum::response::Redirect;
 use axum::routing::{get, post};
 
-use crate::app::App;
+use crate::http::Shared;
 pub(super) use invitation::invitation;
 
-pub(super) fn routes() -> Router<Arc<App>> {
+pub(super) fn routes() -> Router<Shared> {
     let style = (
         [("content-type", "text/css; charset=utf-8"), ("cache-control", "max-age=3600")],
         include_str!("../../../templates/style.css"),

@@ -46,7 +46,8 @@ struct Slice {
 fn slices(users: &[Coverage]) -> Vec<Slice> {
     const LEAST: usize = 8;
     let counts = STATES.map(|state| users.iter().filter(|user| state_of(user) == state).count());
-    let (room, mut end) = (1000 - LEAST * counts.iter().filter(|&&count| count > 0).count(), 0);
+    let room = 1000 - LEAST * counts.iter().filter(|&&count| count > 0).count();
+    let mut end = 0;
     let slice = |((key, name), count): (_, usize)| {
         let width = if count == 0 { 0 } else { LEAST + (room * count).div_ceil(users.len()) };
         end += width;
@@ -80,7 +81,8 @@ async fn listing(
     admin.reads(app, "organizations").await?;
     let mut all = app.store.read().await?.organizations().await?;
     all.sort_by_cached_key(|org| org.name.as_str().to_lowercase());
-    let (pager, mut rows) = (Pager::new(view.page, all.len(), ""), Vec::new());
+    let pager = Pager::new(view.page, all.len(), "");
+    let mut rows = Vec::new();
     for org in pager.cut(all) {
         let users = recovery::coverage(app, &org).await?;
         rows.push((org, users.len(), slices(&users)));
@@ -98,7 +100,8 @@ pub(super) async fn list(app: State, session: Session, Query(view): Query<View>)
 }
 
 pub(super) async fn create(app: State, session: Session, parts: Parts, body: Body) -> Page {
-    let (Session(visitor, admin), token) = (&session, Token::generate());
+    let Session(visitor, admin) = &session;
+    let token = Token::generate();
     let create = async {
         let fields = visitor.fields(&app, body).await?;
         let name = fields.get("name").map_or("", |name| name.trim()).parse::<OrganizationId>();
@@ -108,7 +111,7 @@ pub(super) async fn create(app: State, session: Session, parts: Parts, body: Bod
             .public_url
             .clone()
             .map_or_else(|| address_used(&parts, &visitor.peer), Ok)?;
-        organizations::create(&app, admin.actor(), &name, Settings::default(), Some(&token))
+        organizations::create(&app, &admin.actor(), &name, Settings::default(), Some(&token))
             .await?;
         Ok::<_, Fault>(Some(Link::new(server, name, Action::Bootstrap(Some(token.clone())))))
     };

@@ -9,7 +9,8 @@ use crate::error::{Fault, Refusal};
 const HEADERS: [(&str, &str); 5] = [
     (
         "content-security-policy",
-        "default-src 'none'; style-src 'self'; form-action 'self'; frame-ancestors 'none'; base-uri 'none'",
+        "default-src 'none'; style-src 'self'; form-action 'self'; frame-ancestors 'none'; \
+         base-uri 'none'",
     ),
     ("cache-control", "no-store"),
     // An invitation's address holds its token.
@@ -35,7 +36,7 @@ impl Frame {
     }
 }
 
-pub(super) type Page = Result<Response, Trouble>;
+pub(super) type Page = Result<Response, PageError>;
 
 pub(super) fn render(status: StatusCode, page: &impl Template) -> Response {
     match page.render() {
@@ -53,22 +54,22 @@ pub(super) fn explain(fault: Fault) -> (StatusCode, String) {
     (fault.into_response().status(), message)
 }
 
-pub(super) enum Trouble {
+pub(super) enum PageError {
     NotLoggedIn { is_sealed: bool },
     Fault(Fault),
 }
 
-impl<F: Into<Fault>> From<F> for Trouble {
+impl<F: Into<Fault>> From<F> for PageError {
     fn from(fault: F) -> Self {
         Self::Fault(fault.into())
     }
 }
 
-impl IntoResponse for Trouble {
+impl IntoResponse for PageError {
     fn into_response(self) -> Response {
         #[derive(Template)]
-        #[template(path = "trouble.html")]
-        struct Apology {
+        #[template(path = "error.html")]
+        struct ErrorPage {
             frame: Frame,
         }
         match self {
@@ -81,7 +82,7 @@ impl IntoResponse for Trouble {
                 let (status, message) = explain(fault);
                 render(
                     status,
-                    &Apology { frame: Frame { error: Some(message), ..Frame::default() } },
+                    &ErrorPage { frame: Frame { error: Some(message), ..Frame::default() } },
                 )
             }
         }

@@ -4,9 +4,10 @@
 //! replaces it with one whose digest is in the database, so any node knows it.
 
 use std::collections::HashMap;
-use std::sync::Arc;
+
 use std::time::Duration;
 
+use crate::activity::Activity;
 use askama::Template;
 use axum::body::Body;
 use axum::extract::FromRequestParts;
@@ -15,15 +16,14 @@ use axum::http::request::Parts;
 use axum::response::{IntoResponse, Redirect, Response};
 use kith_protocol::Token;
 use kith_protocol::crypto::Digest;
-use serde_json::json;
 use zeroize::Zeroizing;
 
-use super::page::{Frame, Page, Trouble, explain, render};
+use super::page::{Frame, Page, PageError, explain, render};
 use crate::app::App;
 use crate::error::{Fault, Refusal, Result, ensure};
 use crate::http::administration::Admin;
 use crate::http::peer::Peer;
-use crate::http::{State, body, headers};
+use crate::http::{Shared, State, body, headers};
 
 const LIFETIME: Duration = Duration::from_secs(3600);
 
@@ -33,10 +33,10 @@ pub(super) struct Visitor {
     is_from_elsewhere: bool,
 }
 
-impl FromRequestParts<Arc<App>> for Visitor {
-    type Rejection = Trouble;
+impl FromRequestParts<Shared> for Visitor {
+    type Rejection = PageError;
 
-    async fn from_request_parts(parts: &mut Parts, _: &Arc<App>) -> Result<Self, Trouble> {
+    async fn from_request_parts(parts: &mut Parts, _: &Shared) -> Result<Self, PageError> {
         let mut cookies = headers::text(&parts.headers, "cookie").unwrap_or_default().split(';');
         let cookie =
             cookies.find_map(|cookie| cookie.trim().strip_prefix("kith_session=")?.parse().ok());
@@ -93,13 +93,14 @@ impl Visitor {
 /// A visitor who has logged in.
 pub(super) struct Session(pub(super) Visitor, pub(super) Admin);
 
-impl FromRequestParts<Arc<App>> for Session {
-    type Rejection = Trouble;
+impl FromRequestParts<Shared> for Session {
+    type Rejection = PageError;
 
-    async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Self, Trouble> {
-        let visitor = Visitor::from_request_parts(parts, app).await?;
+    async fn from_request_parts(parts: &mut Parts, shared: &Shared) -> Result<Self, PageError> {
+        let visitor = Visitor::from_request_parts(parts, shared).await?;
+        let app = &shared.app;
         let is_known = app.store.read().await?.has_session(visitor.session(app), app.now()).await?;
-        ensure(is_known, Trouble::NotLoggedIn { is_sealed: !app.store.vault.is_open() })?;
+        ensure(is_known, PageError::NotLoggedIn { is_sealed: !app.vault.is_open() })?;
         let admin = Admin(visitor.peer.clone());
         Ok(Self(visitor, admin))
     }
@@ -127,16 +128,15 @@ pub(super) async fn log_in(app: State, visitor: Visitor, parts: Parts, body: Bod
     };
     let (status, error) = match check.await {
         Ok(admin) => {
-            let (old, new) =
-                (visitor.session(&app), Visitor { cookie: Token::generate(), ..visitor });
-            app.store
-                .write_server(async |tx| {
-                    tx.db.delete_sessions(old, tx.now).await?;
-                    tx.db.insert_session(new.session(&app), tx.now + LIFETIME).await?;
-                    tx.record(admin.actor().did("console.login", json!({}))).await
-                })
-                .await?;
-            return Ok(new.with_cookie(Redirect::to(if app.store.vault.is_open() {
+            let old = visitor.session(&app);
+            let new = Visitor { cookie: Token::generate(), ..visitor };
+            app.write_server(async |tx| {
+                tx.db.delete_sessions(old, tx.now).await?;
+                tx.db.insert_session(new.session(&app), tx.now + LIFETIME).await?;
+                tx.record(&admin.actor(), Activity::ConsoleLogin {}).await
+            })
+            .await?;
+            return Ok(new.with_cookie(Redirect::to(if app.vault.is_open() {
                 "/console"
             } else {
                 "/console/custody"
@@ -155,8 +155,6 @@ pub(super) async fn log_in(app: State, visitor: Visitor, parts: Parts, body: Bod
 
 pub(super) async fn log_out(app: State, Session(visitor, _): Session, body: Body) -> Page {
     visitor.fields(&app, body).await?;
-    app.store
-        .write_server(async |tx| tx.db.delete_sessions(visitor.session(&app), tx.now).await)
-        .await?;
+    app.write_server(async |tx| tx.db.delete_sessions(visitor.session(&app), tx.now).await).await?;
     Ok(Redirect::to("/console/login").into_response())
 }

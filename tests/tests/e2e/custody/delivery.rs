@@ -32,7 +32,8 @@ async fn shell(desk: &Desk, script: &str) -> String {
 #[tokio::test]
 #[ignore = "needs gpg and age"]
 async fn encrypted_shards_reach_their_operators_and_never_the_disk_in_clear() {
-    let (mut estate, mail) = (Estate::with_keepers(0).await, MailServer::start(false).await);
+    let mut estate = Estate::with_keepers(0).await;
+    let mail = MailServer::start(false).await;
     estate.desk.env.extend(mail.variables(&estate.place));
     estate.desk.env.push(("PATH", path_with(&estate.desk)));
     let desk = &estate.desk;
@@ -48,7 +49,16 @@ async fn encrypted_shards_reach_their_operators_and_never_the_disk_in_clear() {
     estate.init(0, "--pgp-keys ann.asc,ann.asc").await.exits(2).says("listed twice");
     estate.init(0, "--pgp-keys sig.gpg").await.exits(2).says("cannot encrypt");
     estate.init(0, &format!("{keys} --shares 5")).await.exits(2).says("one for each");
-    estate.init(0, &format!("{keys} --threshold 4 --keep-copies --mail-to a@example.com,b@example.com,c@example.com,d@example.com")).await.ok();
+    estate
+        .init(
+            0,
+            &format!(
+                "{keys} --threshold 4 --keep-copies --mail-to \
+                 a@example.com,b@example.com,c@example.com,d@example.com"
+            ),
+        )
+        .await
+        .ok();
     assert_eq!(
         shell(desk, "ls shards; grep -rl KITH1 . || true").await,
         "shard-1.asc\nshard-2.asc\nshard-3.age\nshard-4.age"
@@ -63,7 +73,12 @@ async fn encrypted_shards_reach_their_operators_and_never_the_disk_in_clear() {
         &letters.iter().find(|letter| letter.envelope == ["b@example.com"]).unwrap().body,
     );
     estate.run(&node, "fetch --out kept").await.ok();
-    shell(desk, "gpg -qd shards/shard-1.asc > 1; gpg -qd mailed > 2; age -d -i age.key kept/shard-3.age > 3; age -d -i toy.key shards/shard-4.age > 4").await;
+    shell(
+        desk,
+        "gpg -qd shards/shard-1.asc > 1; gpg -qd mailed > 2; age -d -i age.key kept/shard-3.age > \
+         3; age -d -i toy.key shards/shard-4.age > 4",
+    )
+    .await;
     estate.run(&node, "unseal 1 2 3 4").await.ok().says("is unsealed");
 
     estate

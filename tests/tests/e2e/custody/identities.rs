@@ -35,7 +35,8 @@ async fn two_sites(both: [&Authority; 2]) -> Estate {
 
 #[tokio::test]
 async fn svids_are_reloaded_when_they_rotate() {
-    let (east, west) = (Authority::default(), Authority::default());
+    let east = Authority::default();
+    let west = Authority::default();
     let estate = two_sites([&east, &west]).await;
     let node = estate.serve("--presence-grace 1s").await;
     node.until("state", "available").await;
@@ -49,7 +50,8 @@ async fn svids_are_reloaded_when_they_rotate() {
 #[ignore = "needs PostgreSQL"]
 async fn in_a_partition_the_minority_seals_and_the_majority_goes_on() {
     Place::postgres().await;
-    let (east, west) = (Authority::default(), Authority::default());
+    let east = Authority::default();
+    let west = Authority::default();
     let estate = two_sites([&east, &west]).await;
     svid(&estate.place, "certs/other", (&west, "server/other"), &[&east, &west]);
     let minority = estate.serve("--presence-grace 1s").await;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use kith_custody::keeper::{self, Identity, Link, Request, Shelf};
+use kith_custody::keeper::{self, Identity, Link, Request, ShardMemory};
 use kith_custody::{Dealing, GenerationId, MasterKey};
 use kith_tests::*;
 use rustix::process::Signal;
@@ -90,7 +90,12 @@ async fn under_the_threshold_it_serves_until_the_grace_period_ends_and_reopens_b
     node.until("state", "available").await;
     estate.keepers[..3].iter().for_each(|keeper| keeper.process.signal(Signal::STOP));
     node.until("state", "sealed").await;
-    node.process.expect("sealed: 2 of the 3 keepers needed hold a shard; waiting for spiffe://kith.local/kith/keeper/1").await;
+    node.process
+        .expect(
+            "sealed: 2 of the 3 keepers needed hold a shard; waiting for \
+             spiffe://kith.local/kith/keeper/1",
+        )
+        .await;
     estate.keepers[0].process.signal(Signal::CONT);
     node.until("state", "available").await;
     estate
@@ -190,14 +195,15 @@ async fn a_crash_between_the_phases_of_a_refresh_leaves_a_generation_that_opens(
 
 /// Puts a keeper with a wrong shard in the place of the first.
 async fn make_a_liar(estate: &mut Estate) -> Dealing {
-    let (dealing, mut shelf) = (held_by(estate, 0).await.remove(0), Shelf::default());
-    shelf.store(&dealing.shard(&MasterKey::generate(), count(1)));
+    let dealing = held_by(estate, 0).await.remove(0);
+    let mut memory = ShardMemory::default();
+    memory.store(&dealing.shard(&MasterKey::generate(), count(1)));
     estate.keepers[0].process.kill().await;
     let listener = tokio::net::TcpListener::bind(estate.keepers[0].address).await.unwrap();
     tokio::spawn(keeper::serve(
         listener,
         Identity::of_keeper(&estate.place.root().join("certs/keeper-1")).unwrap(),
-        shelf,
+        memory,
         clock(),
     ));
     dealing

@@ -32,7 +32,11 @@ async fn a_rekey_takes_a_quorum_and_old_backups_keep_their_old_shards() {
         .exits(2)
         .says("given already");
     estate.run(&node, &format!("rekey {OLD}")).await.exits(2).says("no shard is ever overwritten");
-    let mut rekey = estate.desk.start(&format!("custody rekey --shares 4 --threshold 3 --scheme p256 --out new --wait shards/shard-1 --server {}", node.url));
+    let mut rekey = estate.desk.start(&format!(
+        "custody rekey --shares 4 --threshold 3 --scheme p256 --out new --wait shards/shard-1 \
+         --server {}",
+        node.url
+    ));
     let id = rekey.expect("kith custody approve ").await;
     estate
         .desk
@@ -70,8 +74,8 @@ async fn a_kill_at_any_step_of_a_rekey_leaves_one_working_set() {
     let (estate, mut node) = open_estate().await;
     let [alice, bob, carol, _] = node.team().await.protected_cast().await;
     for step in 0..12 {
-        let (passed, server) =
-            (Arc::new(AtomicUsize::new(0)), Pid::from_raw(node.process.id() as i32).unwrap());
+        let passed = Arc::new(AtomicUsize::new(0));
+        let server = Pid::from_raw(node.process.id() as i32).unwrap();
         let proxy = Proxy::start(&node.url, move |exchange| {
             if passed.fetch_add(1, Ordering::SeqCst) == step {
                 kill_process(server, Signal::KILL).unwrap();
@@ -133,10 +137,8 @@ async fn every_node_is_unsealed_sealed_and_rekeyed() {
     // Stopped, it hears of the rekey only when the write is already waiting for it.
     second.process.signal(Signal::STOP);
     estate.run(&first, &format!("rekey --out new {OLD}")).await.ok();
-    let (stale, write) = (
-        team.admin.raw.through(&second.url),
-        team.admin.user_create(&team.stranger("Eve"), team.now()),
-    );
+    let stale = team.admin.raw.through(&second.url);
+    let write = team.admin.user_create(&team.stranger("Eve"), team.now());
     let (outcome, ()) =
         tokio::join!(stale.try_call(&write), async { second.process.signal(Signal::CONT) });
     assert_eq!(outcome, Err(503));
@@ -155,7 +157,8 @@ async fn every_node_is_unsealed_sealed_and_rekeyed() {
 #[tokio::test]
 async fn a_busy_server_rekeys_and_every_acknowledged_write_opens_afterwards() {
     let (estate, node) = open_estate().await;
-    let (admin, busy) = (node.team().await.admin, std::cell::Cell::new(true));
+    let admin = node.team().await.admin;
+    let busy = std::cell::Cell::new(true);
     let write = async |name: u8| {
         let mut acknowledged = 0u32;
         while busy.get() {

@@ -109,7 +109,8 @@ async fn every_subset_opens_if_and_only_if_it_is_a_quorum() {
 
 #[tokio::test]
 async fn each_bad_shard_has_its_own_message_and_spoils_nothing() {
-    let (estate, other) = (Estate::with_keepers(0).await, Estate::with_keepers(0).await);
+    let estate = Estate::with_keepers(0).await;
+    let other = Estate::with_keepers(0).await;
     tokio::join!(async { estate.init(0, "").await.ok() }, async { other.init(0, "").await.ok() });
     let node = estate.serve("").await;
     let [first, second, third] =

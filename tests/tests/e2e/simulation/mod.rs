@@ -72,15 +72,36 @@ fn bad_network(
 async fn check_rows(place: &Place) -> Result<(), &'static str> {
     let unaudited = |action: &str, rows: &str| {
         format!(
-            "(SELECT COUNT(*) FROM audit WHERE action = '{action}') - (SELECT COUNT(*) FROM {rows})"
+            "(SELECT COUNT(*) FROM audit WHERE action = '{action}') - (SELECT COUNT(*) FROM \
+             {rows})"
         )
     };
     for (violation, sql) in [
-        ("two live setups", "COUNT(*) - COUNT(DISTINCT owner) FROM setups WHERE deleted_on IS NULL".into()),
-        ("a setup without its shares", "COUNT(*) FROM setups s WHERE 3 <> (SELECT COUNT(*) FROM shares WHERE setup = s.id)".into()),
-        ("a half-deleted setup", "COUNT(*) FROM setups WHERE (deleted_on IS NULL) = (ciphered_data IS NULL)".into()),
-        ("an invitation to a deleted setup", "COUNT(*) FROM invitations i JOIN setups s ON s.id = i.setup WHERE status = 'PENDING' AND deleted_on IS NOT NULL".into()),
-        ("a setup's device left unlocked", "COUNT(*) FROM devices d JOIN setups s ON s.id = d.setup WHERE (deleted_on IS NULL) <> (locked_by IS NULL)".into()),
+        (
+            "two live setups",
+            "COUNT(*) - COUNT(DISTINCT owner) FROM setups WHERE deleted_on IS NULL".into(),
+        ),
+        (
+            "a setup without its shares",
+            "COUNT(*) FROM setups s WHERE 3 <> (SELECT COUNT(*) FROM shares WHERE setup = s.id)"
+                .into(),
+        ),
+        (
+            "a half-deleted setup",
+            "COUNT(*) FROM setups WHERE (deleted_on IS NULL) = (ciphered_data IS NULL)".into(),
+        ),
+        (
+            "an invitation to a deleted setup",
+            "COUNT(*) FROM invitations i JOIN setups s ON s.id = i.setup WHERE status = 'PENDING' \
+             AND deleted_on IS NOT NULL"
+                .into(),
+        ),
+        (
+            "a setup's device left unlocked",
+            "COUNT(*) FROM devices d JOIN setups s ON s.id = d.setup WHERE (deleted_on IS NULL) \
+             <> (locked_by IS NULL)"
+                .into(),
+        ),
         ("an unaudited setup", unaudited("setup.create", "setups")),
         ("an unaudited deletion", unaudited("setup.delete", "setups WHERE deleted_on IS NOT NULL")),
         ("an unaudited revocation", unaudited("user.revoke", "users WHERE revoked_on IS NOT NULL")),
@@ -94,15 +115,18 @@ async fn check_rows(place: &Place) -> Result<(), &'static str> {
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn nothing_acknowledged_is_lost_and_every_recovery_finishes() {
-    let (seed, wanted, place) =
-        (setting("KITH_SIM_SEED", 1), setting("KITH_SIM_FAULTS", 60), Place::new().await);
+    let seed = setting("KITH_SIM_SEED", 1);
+    let wanted = setting("KITH_SIM_FAULTS", 60);
+    let place = Place::new().await;
     let mut nodes = vec![Node::start(&place, "").await];
     if place.database.is_some() {
         nodes.push(Node::start(&place, "").await);
     }
-    let (faults, done, proxy) =
-        (Counts::default(), Counts::default(), Proxy::start(&nodes[0].url, |_| {}).await);
-    let (team, mut owners) = (Team::start(&proxy.url, &Time::default()).await, Vec::new());
+    let faults = Counts::default();
+    let done = Counts::default();
+    let proxy = Proxy::start(&nodes[0].url, |_| {}).await;
+    let team = Team::start(&proxy.url, &Time::default()).await;
+    let mut owners = Vec::new();
     for number in 0..OWNERS {
         owners.push(Owner::new(&team, number, Dice(seed * 100 + number, 0)).await);
     }
@@ -110,8 +134,8 @@ async fn nothing_acknowledged_is_lost_and_every_recovery_finishes() {
 
     let running = Cell::new(true);
     let crashes = async {
-        let (mut dice, restart) =
-            (Dice(seed * 100 + 99, 0), std::env::var("KITH_SIM_RESTART").ok());
+        let mut dice = Dice(seed * 100 + 99, 0);
+        let restart = std::env::var("KITH_SIM_RESTART").ok();
         for round in 0.. {
             let next = done.total() + 3 + dice.roll(10);
             eventually("progress", async || done.total() >= next).await;

@@ -139,7 +139,8 @@ impl<'a> Owner<'a> {
     async fn delete_after_asking(&mut self) -> &'static str {
         // A device that has come from the present setup would not have to wait.
         self.protect().await;
-        let (me, admin) = (&self.me, &self.team.admin);
+        let me = &self.me;
+        let admin = &self.team.admin;
         insist("a waiting period", async || me.set_waiting_period(DAY).await).await;
         insist("a request", async || match me.delete_recovery().await {
             Ok(_) => panic!("a deletion has skipped its waiting period"),
@@ -156,7 +157,8 @@ impl<'a> Owner<'a> {
     }
 
     async fn revoke(&mut self) -> &'static str {
-        let (gone, admin) = (self.recipients.remove(0), &self.team.admin);
+        let gone = self.recipients.remove(0);
+        let admin = &self.team.admin;
         achieve(admin, &["ok", "user_already_revoked"], || admin.revocation(gone.id, admin.now()))
             .await;
         expect_refusal(&gone, 461).await;
@@ -183,7 +185,8 @@ impl<'a> Owner<'a> {
     }
 
     async fn lock(&mut self) -> &'static str {
-        let (me, device) = (&self.me, self.me.device().sibling("phone".parse().unwrap()));
+        let me = &self.me;
+        let device = self.me.device().sibling("phone".parse().unwrap());
         achieve(me, &["ok", "device_already_exists"], || me.device_create(&device, me.now())).await;
         insist("a lock", async || me.lock_devices(&[device.device_id]).await).await;
         expect_refusal(&Member::new(&self.team.raw, device), 403).await;
@@ -247,10 +250,8 @@ impl<'a> Owner<'a> {
             return Err("an acknowledged setup is lost");
         }
         let fresh = self.me.through(&self.team.raw.server);
-        let (ledger, secrets) = (
-            insist("a sync", async || fresh.sync().await).await,
-            insist("the secrets", async || fresh.secrets().await).await,
-        );
+        let ledger = insist("a sync", async || fresh.sync().await).await;
+        let secrets = insist("the secrets", async || fresh.secrets().await).await;
         let checks = [
             (
                 seen_by(&fresh).await.map(|(shape, _)| shape) == self.setup,

@@ -12,7 +12,9 @@ use super::{HOUR, MINUTE, junk};
 async fn of_policies() {
     let site = Site::start().await;
     let team = site.team().await;
-    let (zoe, alice, now) = (&team.admin, team.add("Alice").await, || team.now());
+    let zoe = &team.admin;
+    let alice = team.add("Alice").await;
+    let now = || team.now();
     let set = |by: &Member, number, timestamp| {
         let certificate = PolicyCertificate {
             author: by.device().device_id,
@@ -39,8 +41,11 @@ async fn of_policies() {
 async fn of_safeguards() {
     let site = Site::start().await;
     let team = site.team().await;
-    let ([alice, bob, carol, _], zoe, now) = (team.cast().await, &team.admin, || team.now());
-    let (holders, mut made) = ([bob.id], now());
+    let [alice, bob, carol, _] = team.cast().await;
+    let zoe = &team.admin;
+    let now = || team.now();
+    let holders = [bob.id];
+    let mut made = now();
     alice.raw.expect("ok", alice.blank_setup(&holders, 1, made)).await;
     let replace = |old, to, first, then| RecoveryReplace {
         deletion: alice.deletion(old, &holders, first),
@@ -56,7 +61,13 @@ async fn of_safeguards() {
         .expect("require_greater_timestamp", replace(made, bob.id, now() + MINUTE, now()))
         .await;
     let request = replace(made, bob.id, now(), now() + MINUTE);
-    made = request.setup.shamir_recovery_brief_certificate.unverified().unwrap().timestamp;
+    made = request
+        .setup
+        .shamir_recovery_brief_certificate
+        .decode()
+        .unwrap()
+        .assume_verified()
+        .timestamp;
     alice.raw.expect("ok", request).await;
 
     alice.raw.expect("ok", DeletionAsk {}).await;
@@ -112,7 +123,8 @@ async fn of_safeguards() {
 async fn of_secrets() {
     let site = Site::start().await;
     let team = site.team().await;
-    let (zoe, slot) = (&team.admin.raw, |number: u16| Digest::of(&number.to_be_bytes()));
+    let zoe = &team.admin.raw;
+    let slot = |number: u16| Digest::of(&number.to_be_bytes());
     let put = |number, size, replace| SecretPut {
         slot: slot(number),
         ciphertext: Bytes(vec![0; size]),

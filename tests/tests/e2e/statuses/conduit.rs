@@ -61,8 +61,10 @@ impl<'a> Ends<'a> {
 }
 
 async fn steps(ends: &Ends<'_>) {
-    let (claimer, greeter) = (&ends.claimer, &ends.greeter.raw);
-    let (key, other) = (PrivateKey::generate().public_key(), PrivateKey::generate().public_key());
+    let claimer = &ends.claimer;
+    let greeter = &ends.greeter.raw;
+    let key = PrivateKey::generate().public_key();
+    let other = PrivateKey::generate().public_key();
     for claimer_first in [true, false] {
         let greeting_attempt =
             if claimer_first { ends.claimer_joins().await } else { ends.greeter_joins().await };
@@ -114,7 +116,8 @@ async fn steps(ends: &Ends<'_>) {
 async fn of_conduits() {
     let site = Site::with(|config| config.step_hold = Duration::ZERO).await;
     let team = site.team().await;
-    let (zoe, adam) = (&team.admin, team.add_as("Adam", Profile::Admin).await);
+    let zoe = &team.admin;
+    let adam = team.add_as("Adam", Profile::Admin).await;
     let ends = Ends::new(&team, &adam, "one@example.com").await;
     steps(&ends).await;
     adam.raw.expect("invitation_not_found", GreeterStart { token: Token::generate() }).await;
@@ -124,7 +127,8 @@ async fn of_conduits() {
 
     for status in ["invitation_completed", "invitation_cancelled"] {
         let ended = Ends::new(&team, &adam, "two@example.com").await;
-        let (attempt, token) = (ended.greeter_joins().await, ended.token.clone());
+        let attempt = ended.greeter_joins().await;
+        let token = ended.token.clone();
         if status == "invitation_completed" {
             zoe.raw.expect("ok", InviteComplete { token }).await;
         } else {

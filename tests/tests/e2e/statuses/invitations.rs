@@ -6,7 +6,8 @@ use kith_tests::*;
 async fn of_invitations() {
     let site = Site::start().await;
     let team = site.team().await;
-    let ([alice, bob, carol, _], zoe) = (team.protected_cast().await, &team.admin);
+    let [alice, bob, carol, _] = team.protected_cast().await;
+    let zoe = &team.admin;
     let user =
         |email: &str| InviteNewUser { claimer_email: email.parse().unwrap(), send_email: false };
     alice.raw.expect("author_not_allowed", user("eve@example.com")).await;
@@ -22,10 +23,8 @@ async fn of_invitations() {
         InviteNewRecoveryReply::Ok(invited) => invited.token,
         other => panic!("{other:?}"),
     };
-    let (cancel, complete) = (
-        |token: &Token| InviteCancel { token: token.clone() },
-        |token: &Token| InviteComplete { token: token.clone() },
-    );
+    let cancel = |token: &Token| InviteCancel { token: token.clone() };
+    let complete = |token: &Token| InviteComplete { token: token.clone() };
 
     let token = invite().await;
     assert_eq!(invite().await, token);

@@ -6,18 +6,20 @@ use kith_tests::*;
 use super::{HOUR, MINUTE, junk};
 
 async fn setups(team: &Team, [alice, bob, carol, dave]: &[Member; 4]) {
-    let (both, now) = ([bob.id, carol.id], || team.now());
+    let both = [bob.id, carol.id];
+    let now = || team.now();
     let good = || alice.blank_setup(&both, 2, now());
     let with_share = |edit: &dyn Fn(&mut ShareCertificate)| {
         let mut request = good();
-        let mut share = request.shamir_recovery_share_certificates[1].unverified().unwrap();
+        let mut share =
+            request.shamir_recovery_share_certificates[1].decode().unwrap().assume_verified();
         edit(&mut share);
         request.shamir_recovery_share_certificates[1] = alice.signed(&share);
         request
     };
     let brief = BriefCertificate {
         user_id: dave.id,
-        ..good().shamir_recovery_brief_certificate.unverified().unwrap()
+        ..good().shamir_recovery_brief_certificate.decode().unwrap().assume_verified()
     };
     team.admin.revoke_user(dave.id).await.unwrap();
     for (status, request) in [
@@ -80,7 +82,7 @@ async fn under_policy(team: &Team, [alice, bob, carol, _]: &[Member; 4]) {
         ("policy_min_quorum_people", &|policy| policy.min_quorum_people = count(2)),
         ("policy_templates", &|policy| policy.templates = vec![template.clone()]),
     ];
-    let mut brief = request.shamir_recovery_brief_certificate.unverified().unwrap();
+    let mut brief = request.shamir_recovery_brief_certificate.decode().unwrap().assume_verified();
     brief.per_recipient_shares.insert(alice.id, count(2));
     request.shamir_recovery_brief_certificate = carol.signed(&brief);
     for (status, change) in rules {
@@ -113,7 +115,9 @@ async fn of_setups() {
     let cast = team.cast().await;
     setups(&team, &cast).await;
     let [alice, bob, carol, _] = &cast;
-    let (both, now, made) = ([bob.id, carol.id], || team.now(), team.now());
+    let both = [bob.id, carol.id];
+    let now = || team.now();
+    let made = team.now();
     let setup = alice.blank_setup(&both, 2, made);
     alice.raw.expect("ok", setup.clone()).await;
     alice.raw.expect("shamir_recovery_already_exists", alice.blank_setup(&both, 2, now())).await;
@@ -143,8 +147,9 @@ async fn of_setups() {
     let stolen = alice
         .deletion(made, &both, now())
         .shamir_recovery_deletion_certificate
-        .unverified()
-        .unwrap();
+        .decode()
+        .unwrap()
+        .assume_verified();
     let stolen = bob.signed(&DeletionCertificate { author: bob.device().device_id, ..stolen });
     bob.raw
         .expect(

@@ -21,13 +21,18 @@ async fn bootstrap(site: &Site, team: &Team) {
     };
     assert_eq!(raw.device(team.admin.device()).try_call(&InviteList {}).await, Err(403));
 
-    let (root, first) = (SigningKey::generate(), team.admin.device());
+    let root = SigningKey::generate();
+    let first = team.admin.device();
     let request = |timestamp: DateTime| {
-        let user = team.admin.user_create(first, timestamp).user_certificate.unverified().unwrap();
-        let (user, device) = (
-            UserCertificate { author: None, ..user },
-            first.certificate(DevicePurpose::Standard, None, timestamp),
-        );
+        let user = team
+            .admin
+            .user_create(first, timestamp)
+            .user_certificate
+            .decode()
+            .unwrap()
+            .assume_verified();
+        let user = UserCertificate { author: None, ..user };
+        let device = first.certificate(DevicePurpose::Standard, None, timestamp);
         OrganizationBootstrap {
             bootstrap_token: token.clone(),
             root_verify_key: root.verify_key(),
@@ -52,7 +57,8 @@ async fn bootstrap(site: &Site, team: &Team) {
         OrganizationBootstrap { sequester_authority_certificate: Some(Bytes(vec![1])), ..good() },
     )
     .await;
-    let (one, two) = (good(), good());
+    let one = good();
+    let two = good();
     let (one, two) = tokio::join!(raw.call(&one), raw.call(&two));
     let mut statuses = [one.status(), two.status()];
     statuses.sort();
@@ -65,7 +71,9 @@ async fn of_users_and_devices() {
     let team = site.team().await;
     bootstrap(&site, &team).await;
     let [alice, bob, carol, _] = team.cast().await;
-    let (zoe, now, nobody) = (&team.admin, || team.now(), UserId::generate());
+    let zoe = &team.admin;
+    let now = || team.now();
+    let nobody = UserId::generate();
     let settings = async |body| team.administer(Method::PATCH, "", body).await;
     settings(json!({ "user_profile_outsider_allowed": false })).await;
 

@@ -17,7 +17,7 @@ const MAX_DEPTH: usize = 8;
 /// Some of a shape's people, a bit for each.
 pub(super) type Group = usize;
 
-pub(super) struct Shape {
+pub(super) struct AccessStructure {
     /// Each with their name as it was written.
     pub(super) people: Vec<(UserId, String)>,
     root: Node,
@@ -41,7 +41,7 @@ impl Node {
 
 type Parsed<T> = Result<T, String>;
 
-impl Shape {
+impl AccessStructure {
     pub(super) fn parse(text: &str, find: &dyn Fn(&str) -> Parsed<UserId>) -> Parsed<Self> {
         let spaced = text.replace(',', " , ").replace('(', " ( ").replace(')', " ) ");
         let words: Vec<_> = spaced.split_whitespace().collect();
@@ -100,7 +100,8 @@ impl Parser<'_> {
                 listed.push(self.part(depth)?);
             }
             let after_comma = self.takes(&[","]);
-            let (and, or) = (self.sees(&["and"]), self.sees(&["or"]));
+            let and = self.sees(&["and"]);
+            let or = self.sees(&["or"]);
             let in_conjunction =
                 !joined_by_or && alternatives.iter().any(|parts| !parts.is_empty());
             if (listed.len() > 1 && (!(and || or) || (or && in_conjunction)))
@@ -165,12 +166,15 @@ impl Parser<'_> {
         let rest = self.words.strip_prefix(&[","]).unwrap_or(self.words);
         if !enclosed && matches!(rest, [or, _] | [or, _, ")", ..] if or.eq_ignore_ascii_case("or"))
         {
-            return Err("its last `or` can be read in two ways. Write `any K of (A, B, C)`, or `…, or D alone`.".into());
+            return Err("its last `or` can be read in two ways. Write `any K of (A, B, C)`, or \
+                        `…, or D alone`."
+                .into());
         }
         let distinct = listed.iter().collect::<std::collections::BTreeSet<_>>().len();
         if distinct < listed.len() || !(1..=distinct).contains(&needed) {
             return Err(format!(
-                "`any {needed} of` needs a number from 1, and at least as many people, each named once."
+                "`any {needed} of` needs a number from 1, and at least as many people, each named \
+                 once."
             ));
         }
         Ok(Node::AtLeast(needed, listed.into_iter().map(Node::Person).collect()))

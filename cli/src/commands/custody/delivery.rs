@@ -10,7 +10,7 @@ use kith_protocol::{Email, printable};
 use kith_server::custody::{Copies, ShardCopy};
 use serde::Deserialize;
 
-use super::nodes::Operated;
+use super::nodes::AdminNodes;
 use crate::failure::{Kind, bad_input};
 use crate::files::{self, quoted};
 use crate::terminal::{self, counted, note, say};
@@ -67,14 +67,14 @@ impl age::Callbacks for Prompts {
 }
 
 /// A delivery whose keys have been read.
-pub(super) struct Outlet {
+pub(super) struct ShardWriter {
     delivery: Delivery,
     recipients: Vec<Recipient>,
     stem: &'static str,
 }
 
 impl Delivery {
-    pub(super) fn open(self, stem: &'static str) -> Result<Outlet> {
+    pub(super) fn open(self, stem: &'static str) -> Result<ShardWriter> {
         let now = kith_server::Clock::default().now();
         let pgp = self.pgp_keys.iter().map(|path| {
             Recipient::pgp(&files::read(path)?, now).map_err(|error| files::wrong(path, error))
@@ -89,7 +89,8 @@ impl Delivery {
             names.iter().enumerate().find(|(place, name)| names[..*place].contains(name))
         {
             return Err(bad_input(format!(
-                "{name} is listed twice, so one person would hold two shards. Give each operator's key once."
+                "{name} is listed twice, so one person would hold two shards. Give each \
+                 operator's key once."
             )));
         }
         if recipients.is_empty() && (self.keep_copies || !self.mail_to.is_empty()) {
@@ -97,11 +98,11 @@ impl Delivery {
                 "Only encrypted shards are kept or mailed. Add --pgp-keys or --age-recipients.",
             ));
         }
-        Ok(Outlet { delivery: self, recipients, stem })
+        Ok(ShardWriter { delivery: self, recipients, stem })
     }
 }
 
-impl Outlet {
+impl ShardWriter {
     pub(super) fn folder(&self) -> &Path {
         &self.delivery.out
     }
@@ -145,7 +146,7 @@ impl Outlet {
     }
 
     /// Writes the files, and gives whatever the server is to keep or mail.
-    pub(super) fn put_out(&self, shards: &[Shard]) -> Result<Option<Copies>> {
+    pub(super) fn write(&self, shards: &[Shard]) -> Result<Option<Copies>> {
         let encrypt = |(recipient, shard): (&Recipient, &Shard)| {
             Ok(ShardCopy {
                 index: shard.index,
@@ -157,7 +158,8 @@ impl Outlet {
             self.recipients.iter().zip(shards).map(encrypt).collect::<Result<_>>()?;
         files::private_folder(self.folder())?;
         for (place, shard) in shards.iter().enumerate() {
-            let (path, copy) = (self.path(place), copies.get(place));
+            let path = self.path(place);
+            let copy = copies.get(place);
             match copy {
                 Some(copy) => files::write_private(&path, copy.armor.as_bytes())?,
                 None => files::write_private(&path, &delivery::plain(shard))?,
@@ -171,10 +173,8 @@ impl Outlet {
                 copy.map(|copy| format!(", for {:.64}", copy.recipient)).unwrap_or_default()
             ));
         }
-        let (keep, mail_to) = (
-            self.delivery.keep_copies,
-            self.delivery.mail_to.iter().map(|email| email.as_str().to_owned()).collect(),
-        );
+        let keep = self.delivery.keep_copies;
+        let mail_to = self.delivery.mail_to.iter().map(|email| email.as_str().to_owned()).collect();
         Ok(shards.first().filter(|_| keep || self.mails()).map(|shard| Copies {
             generation: shard.dealing.id.to_string(),
             copies,
@@ -184,7 +184,7 @@ impl Outlet {
     }
 }
 
-pub(super) async fn fetch(server: &Operated, out: &Path) -> Result<()> {
+pub(super) async fn fetch(server: &AdminNodes, out: &Path) -> Result<()> {
     #[derive(Deserialize)]
     struct Kept {
         generations: Vec<Copies>,

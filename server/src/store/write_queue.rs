@@ -12,18 +12,19 @@ use crate::error::{Refusal, Result};
 
 const BUSY: Refusal = Refusal::Unavailable("The server is busy");
 
-pub(super) struct Turnstile {
+pub(crate) struct WriteQueue {
     at_once: usize,
     most_waiting: usize,
     queues: Mutex<HashMap<OrgId, Arc<Semaphore>>>,
 }
 
-impl Turnstile {
+impl WriteQueue {
     pub(super) fn new(at_once: usize, most_waiting: usize) -> Self {
         Self { at_once, most_waiting, queues: Mutex::default() }
     }
 
-    pub(super) async fn pass(&self, org: OrgId) -> Result<OwnedSemaphorePermit> {
+    /// Waits for the organization's turn, which lasts until the permit is dropped.
+    pub(crate) async fn enter(&self, org: OrgId) -> Result<OwnedSemaphorePermit> {
         let queue = self
             .queues
             .lock()

@@ -10,24 +10,24 @@ const CAPACITY: usize = 8;
 const SEALED: usize = SIZE + 41;
 
 /// Shards in locked memory, encrypted under a key that is drawn at start and kept apart.
-pub struct Shelf {
+pub struct ShardMemory {
     key: MasterKey,
     held: Vec<(GenerationId, Locked<SEALED>)>,
 }
 
-impl Default for Shelf {
+impl Default for ShardMemory {
     fn default() -> Self {
         Self { key: MasterKey::generate(), held: Vec::new() }
     }
 }
 
-impl Shelf {
+impl ShardMemory {
     /// Says whether it now holds this very shard. It never overwrites one.
     pub fn store(&mut self, shard: &Shard) -> bool {
         let id = shard.dealing.id;
         if self.fetch(id).is_none() && self.held.len() < CAPACITY {
             let mut sealed = Locked::zeroed();
-            sealed.copy_from_slice(&self.key.derive("shelf").encrypt(&id.0, &*shard.to_bytes()));
+            sealed.copy_from_slice(&self.key.derive("memory").encrypt(&id.0, &*shard.to_bytes()));
             self.destroy(id);
             self.held.push((id, sealed));
         }
@@ -36,7 +36,7 @@ impl Shelf {
 
     pub fn fetch(&self, generation: GenerationId) -> Option<Shard> {
         let (_, sealed) = self.held.iter().find(|(id, _)| *id == generation)?;
-        Shard::from_bytes(&self.key.derive("shelf").decrypt(&generation.0, &**sealed)?)
+        Shard::from_bytes(&self.key.derive("memory").decrypt(&generation.0, &**sealed)?)
     }
 
     pub fn destroy(&mut self, generation: GenerationId) {

@@ -4,7 +4,6 @@
 use std::hash::Hash;
 
 use quick_cache::Weighter;
-use quick_cache::sync::Cache;
 
 use crate::error::Result;
 use crate::store::{Device, Invitation, InvitationId, OrgId, User};
@@ -62,43 +61,43 @@ impl Weight for InvitationInfo {
 }
 
 /// Everything that is cached. None of it has been decrypted.
-pub(crate) struct Memos {
-    pub(crate) devices: Memo<(OrgId, DeviceId), Arc<Device>>,
-    pub(crate) guests: Memo<(OrgId, Digest), Arc<Invitation>>,
-    pub(crate) infos: Memo<(OrgId, InvitationId), InvitationInfo>,
-    pub(crate) lists: Memo<(OrgId, UserId), Vec<Invitation>>,
+pub(crate) struct Caches {
+    pub(crate) devices: Cache<(OrgId, DeviceId), Arc<Device>>,
+    pub(crate) guests: Cache<(OrgId, Digest), Arc<Invitation>>,
+    pub(crate) infos: Cache<(OrgId, InvitationId), InvitationInfo>,
+    pub(crate) lists: Cache<(OrgId, UserId), Vec<Invitation>>,
     /// By cursor, and by whether they are redacted.
-    pub(crate) common: Memo<(OrgId, DateTime, bool), Vec<Signed<CommonCertificate>>>,
-    pub(crate) recovery: Memo<(OrgId, UserId, DateTime), Vec<Signed<RecoveryCertificate>>>,
+    pub(crate) common: Cache<(OrgId, DateTime, bool), Vec<Signed<CommonCertificate>>>,
+    pub(crate) recovery: Cache<(OrgId, UserId, DateTime), Vec<Signed<RecoveryCertificate>>>,
 }
 
-impl Default for Memos {
+impl Default for Caches {
     fn default() -> Self {
         Self {
-            devices: Memo::with_mebibytes(64),
-            guests: Memo::with_mebibytes(8),
-            infos: Memo::with_mebibytes(8),
-            lists: Memo::with_mebibytes(16),
-            common: Memo::with_mebibytes(16),
-            recovery: Memo::with_mebibytes(16),
+            devices: Cache::with_mebibytes(64),
+            guests: Cache::with_mebibytes(8),
+            infos: Cache::with_mebibytes(8),
+            lists: Cache::with_mebibytes(16),
+            common: Cache::with_mebibytes(16),
+            recovery: Cache::with_mebibytes(16),
         }
     }
 }
 
 #[derive(Clone)]
-struct Scales;
+struct ByWeight;
 
-impl<K, V: Weight> Weighter<K, (i64, V)> for Scales {
+impl<K, V: Weight> Weighter<K, (i64, V)> for ByWeight {
     fn weight(&self, _: &K, (_, value): &(i64, V)) -> u64 {
         (size_of::<K>() + 64 + value.weight()) as u64
     }
 }
 
-pub(crate) struct Memo<K, V>(Cache<K, (i64, V), Scales>);
+pub(crate) struct Cache<K, V>(quick_cache::sync::Cache<K, (i64, V), ByWeight>);
 
-impl<K: Eq + Hash, V: Clone + Weight> Memo<K, V> {
+impl<K: Eq + Hash, V: Clone + Weight> Cache<K, V> {
     pub(crate) fn with_mebibytes(capacity: u64) -> Self {
-        Self(Cache::with_weighter(64, capacity << 20, Scales))
+        Self(quick_cache::sync::Cache::with_weighter(64, capacity << 20, ByWeight))
     }
 
     pub(crate) async fn get(

@@ -29,6 +29,11 @@ impl Schedule {
         }
     }
 
+    /// The end of its waiting period, if it has one.
+    pub(crate) fn waits_until(self) -> Option<DateTime> {
+        (self.ready_on > self.started_on).then_some(self.ready_on)
+    }
+
     pub(crate) fn is_waiting(self, now: DateTime) -> bool {
         self.clock(now) < self.ready_on
     }
@@ -42,7 +47,7 @@ impl Schedule {
     }
 
     /// Why nothing may be revealed yet.
-    pub(crate) fn hindrance(self, now: DateTime) -> Option<String> {
+    pub(crate) fn why_not_ready(self, now: DateTime) -> Option<String> {
         if self.frozen_on.is_some() {
             return Some(
                 "This account is frozen, so it cannot be recovered. Ask whoever runs the server."

@@ -1,0 +1,66 @@
+//! What is worth doing once an account is back: locking the lost devices, then dealing new shares.
+//! The types keep that order, so that a recovery device made by a thief is never bound to the new
+//! setup.
+
+use crate::{Client, Device, Error, Result, Setup};
+
+/// The first question after a recovery: whether to lock the lost devices.
+#[derive(Debug)]
+pub struct Aftermath {
+    lost: Vec<Device>,
+    renewal: Renewal,
+}
+
+/// The second: whether to deal new shares to the same people, and void those just used.
+#[derive(Debug)]
+pub struct Renewal {
+    client: Client,
+    setup: Option<Setup>,
+}
+
+impl Client {
+    /// To be called on the device that a recovery has made. A stock server can neither lock nor
+    /// replace, and gives [`Error::Unsupported`].
+    pub async fn aftermath(&self) -> Result<Aftermath> {
+        let standing = self.standing().await?;
+        if !standing.has_safeguards {
+            return Err(Error::Unsupported);
+        }
+        let lost = self.lockable_devices(&standing).await?;
+        let renewal = Renewal { client: self.clone(), setup: standing.own.map(|own| own.setup) };
+        Ok(Aftermath { lost, renewal })
+    }
+}
+
+impl Aftermath {
+    /// The account's other devices.
+    pub fn lost_devices(&self) -> &[Device] {
+        &self.lost
+    }
+
+    /// Locks them all.
+    pub async fn lock_lost_devices(self) -> Result<Renewal> {
+        let ids: Vec<_> = self.lost.iter().map(|device| device.id).collect();
+        self.renewal.client.lock_devices(&ids).await?;
+        Ok(self.renewal)
+    }
+
+    /// Leaves them as they are.
+    pub fn keep_lost_devices(self) -> Renewal {
+        self.renewal
+    }
+}
+
+impl Renewal {
+    /// Whether there is a setup to renew.
+    pub fn has_setup(&self) -> bool {
+        self.setup.is_some()
+    }
+
+    /// Replaces the setup with one of the same people and weights.
+    pub async fn deal(self) -> Result<()> {
+        let Some(setup) = self.setup else { return Ok(()) };
+        let weights: Vec<_> = setup.weights.into_iter().collect();
+        self.client.plan_recovery(&weights, setup.threshold).await?.replace().await
+    }
+}

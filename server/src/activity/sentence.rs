@@ -1,0 +1,240 @@
+//! A stored activity as a sentence: who did what to whom, with names in place of ids.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use kith_protocol::commands::RequestKind;
+use kith_protocol::data::{DevicePurpose, InvitationKind};
+use kith_protocol::{DateTime, DeviceId, Email, UserId, counted, printable, series, span_in_words};
+
+use super::actor::Actor;
+use super::detail::IfGiven;
+use super::kinds::Activity;
+use crate::error::Result;
+use crate::store::{AuditRow, Db, InvitationId, OrgId, Subject};
+
+const UNKNOWN: &str = "somebody unknown";
+
+pub(crate) fn request_in_words(kind: RequestKind) -> &'static str {
+    match kind {
+        RequestKind::Deletion => "delete or replace the recovery setup",
+        _ => "shorten the waiting period",
+    }
+}
+
+/// Looks up the names of one organization's users and devices.
+pub(crate) struct Directory {
+    org: OrgId,
+    /// Devices as actors, which nearly every entry has.
+    actors: HashMap<DeviceId, String>,
+}
+
+impl Directory {
+    pub(crate) fn of(org: OrgId) -> Self {
+        Self { org, actors: HashMap::new() }
+    }
+
+    /// The entry in words, safe to print. One that this version cannot read is given as stored.
+    pub(crate) async fn sentence(&mut self, db: &mut Db, entry: &AuditRow) -> Result<String> {
+        let actor = self.actor(db, &entry.actor).await?;
+        let detail = serde_json::from_str(&entry.detail).ok();
+        let activity = detail.and_then(|detail| Activity::from_stored(&entry.action, &detail));
+        let deed = match activity {
+            Some(activity) => Names { db, org: self.org }.deed(activity).await?,
+            None => format!("did {} {}", entry.action, entry.detail),
+        };
+        Ok(printable(&format!("{actor} {deed}.")))
+    }
+
+    async fn actor(&mut self, db: &mut Db, stored: &str) -> Result<String> {
+        let mut names = Names { db, org: self.org };
+        if let Some(invitation) = Actor::invitation_in(stored) {
+            return Ok(format!("Whoever has the link for {}", names.invitation(invitation).await?));
+        }
+        let Some(id) = Actor::device_in(stored) else { return Ok(Actor::other_in_words(stored)) };
+        if let Some(known) = self.actors.get(&id) {
+            return Ok(known.clone());
+        }
+        let actor = match names.db.device(self.org, id).await? {
+            Some(device) => format!("{}, on {},", device.user.handle, names.device(id).await?),
+            None => stored.to_owned(),
+        };
+        self.actors.insert(id, actor.clone());
+        Ok(actor)
+    }
+}
+
+struct Names<'a> {
+    db: &'a mut Db,
+    org: OrgId,
+}
+
+impl Names<'_> {
+    async fn user(&mut self, id: UserId) -> Result<String> {
+        let user = self.db.user(self.org, id).await?;
+        Ok(user.map_or(UNKNOWN.into(), |user| user.handle.to_string()))
+    }
+
+    /// A revoked user keeps only their address, which somebody else may have by now.
+    async fn email(&mut self, email: &Email) -> Result<String> {
+        let user = self.db.active_user_with(self.org, email).await?;
+        Ok(user.map_or_else(|| email.to_string(), |user| user.handle.to_string()))
+    }
+
+    async fn device(&mut self, id: DeviceId) -> Result<String> {
+        let label = self.db.device_label(self.org, id).await?;
+        Ok(label.map_or_else(|| format!("device {id:.8}"), |label| format!("“{label}”")))
+    }
+
+    async fn devices(&mut self, ids: &[DeviceId]) -> Result<String> {
+        let mut labels = Vec::new();
+        for &id in ids {
+            labels.push(self.device(id).await?);
+        }
+        Ok(if labels.is_empty() { "no device".into() } else { series(labels, "and") })
+    }
+
+    async fn invitation(&mut self, id: InvitationId) -> Result<String> {
+        let invitation = self.db.find_invitation(self.org, id).await?;
+        Ok(match invitation.map(|invitation| invitation.subject) {
+            Some(Subject::User(email)) => format!("the enrolment of {email}"),
+            Some(Subject::Device(user)) => format!("a new device of {}", self.user(user).await?),
+            Some(Subject::Recovery { owner, .. }) => {
+                format!("the recovery of {}", self.user(owner).await?)
+            }
+            None => format!("invitation {id}"),
+        })
+    }
+
+    async fn owner(&mut self, setup: DateTime) -> Result<String> {
+        match self.db.setup(self.org, setup).await? {
+            Some(setup) => self.user(setup.owner).await,
+            None => Ok(UNKNOWN.into()),
+        }
+    }
+
+    /// What the actor did, as the rest of a sentence.
+    async fn deed(&mut self, activity: Activity) -> Result<String> {
+        use Activity::*;
+        let period = |seconds| span_in_words(Duration::from_secs(seconds));
+        Ok(match activity {
+            OrganizationCreated { organization } => {
+                format!("created the organization {organization}")
+            }
+            OrganizationChanged { is_expired: IfGiven(Some(true)), .. } => {
+                "marked the organization as expired".into()
+            }
+            OrganizationChanged { is_expired: IfGiven(Some(false)), .. } => {
+                "renewed the organization".into()
+            }
+            OrganizationChanged { .. } => "changed the organization's settings".into(),
+            OrganizationStarted { user } => {
+                format!("started the organization, as {}", self.email(&user).await?)
+            }
+            PolicySet { number, waiting_period_seconds, .. } => {
+                format!("set policy {number} (waiting period: {})", period(waiting_period_seconds))
+            }
+
+            UserCreated { user, profile } => {
+                let profile = profile.as_str().to_lowercase();
+                format!("enrolled {} with the {profile} profile", self.email(&user).await?)
+            }
+            ProfileChanged { user, profile } => {
+                let profile = profile.as_str().to_lowercase();
+                format!("gave {} the {profile} profile", self.email(&user).await?)
+            }
+            UserRevoked { user } => format!("revoked {user}"),
+            UserFrozen { user } => format!("froze {}", self.email(&user).await?),
+            UserUnfrozen { user } => format!("unfroze {}", self.email(&user).await?),
+            UserLocked { user, .. } => {
+                format!("locked the account of {}", self.email(&user).await?)
+            }
+            UserUnlocked { user, .. } => {
+                format!("unlocked the account of {}", self.email(&user).await?)
+            }
+            WaitingPeriodSet { seconds } => {
+                format!("set their waiting period to {}", period(seconds))
+            }
+            DeviceCreated { purpose: DevicePurpose::ShamirRecovery, .. } => {
+                "added a recovery device".into()
+            }
+            DeviceCreated { device, .. } => {
+                format!("added the device {}", self.device(device).await?)
+            }
+            DevicesLocked { devices } => format!("locked {}", self.devices(&devices).await?),
+            SecretStored {} => "stored a secret".into(),
+            SecretDeleted {} => "removed a secret".into(),
+
+            SetupCreated { threshold, weights, .. } => {
+                let holders = weights.iter().map(|(email, weight)| format!("{email} ({weight})"));
+                let needed = counted(threshold.get(), "share");
+                format!("set up a recovery that takes {needed} from {}", series(holders, "and"))
+            }
+            SetupDeleted { .. } => "deleted their recovery setup".into(),
+            SharesConfirmed { setup } => {
+                format!("checked their shares of {}", self.owner(setup).await?)
+            }
+            HealthChanged { owner, health, .. } => {
+                let health = health.as_str().replace('_', " ");
+                format!("found the recovery setup of {} {health}", self.email(&owner).await?)
+            }
+            Requested { kind, .. } => format!("asked to {}", request_in_words(kind)),
+            RequestApproved { owner, kind } => {
+                let owner = self.email(&owner).await?;
+                format!("approved the request of {owner} to {}", request_in_words(kind))
+            }
+            RequestRejected { owner, kind } => {
+                let owner = self.email(&owner).await?;
+                format!("rejected the request of {owner} to {}", request_in_words(kind))
+            }
+
+            Invited { kind: InvitationKind::User, claimer, .. } => {
+                format!("invited {claimer} to join")
+            }
+            Invited { kind: InvitationKind::Device, .. } => {
+                "invited a new device of their own".into()
+            }
+            Invited { invitation, .. } => format!("started {}", self.invitation(invitation).await?),
+            InvitationCompleted { invitation } => {
+                format!("completed the invitation for {}", self.invitation(invitation).await?)
+            }
+            InvitationCancelled { invitation } => {
+                format!("cancelled the invitation for {}", self.invitation(invitation).await?)
+            }
+            InvitationExpired { invitation } => {
+                format!("ended the expired invitation for {}", self.invitation(invitation).await?)
+            }
+            RecoveryVetoed { invitation } => {
+                format!("vetoed {}", self.invitation(invitation).await?)
+            }
+            GreetingJoined { invitation, greeter } => {
+                let greeter = self.user(greeter).await?;
+                format!(
+                    "joined the greeting by {greeter} for {}",
+                    self.invitation(invitation).await?
+                )
+            }
+            GreetingCancelled { invitation, reason } => {
+                let reason = reason.as_str().to_lowercase().replace('_', " ");
+                format!("left a greeting for {} ({reason})", self.invitation(invitation).await?)
+            }
+            HandedOver { invitation } => {
+                format!(
+                    "confirmed the codes and vouched for {}",
+                    self.invitation(invitation).await?
+                )
+            }
+            Revealed { from, .. } => format!("opened the account, from {from}"),
+            RevealRefused { from, status } => {
+                format!("was refused the account, from {from} ({})", status.replace('_', " "))
+            }
+
+            ConsoleLogin {} => "logged in to the console".into(),
+            AdministrationRead { what } => format!("read the {what}"),
+            AdminTokenRefused {} => "gave a wrong admin token".into(),
+            Restored { backup_of } => format!("restored the backup of {backup_of}"),
+            MailRefused { to, subject } => format!("could not mail “{subject}” to {to}"),
+            Custody(activity) => activity.in_words(),
+        })
+    }
+}

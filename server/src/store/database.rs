@@ -1,0 +1,88 @@
+//! The open database: its connections, and the queue for writing to it.
+
+use std::collections::HashMap;
+use std::fs::File;
+use std::sync::Arc;
+
+use kith_protocol::OrganizationId;
+use parking_lot::RwLock;
+
+use super::group_commit::Writer;
+use super::organizations::Organization;
+use super::sql::Db;
+use super::sqlite::Pool;
+use super::write_queue::WriteQueue;
+use crate::error::Result;
+
+pub(crate) struct Store {
+    pub(super) backend: Backend,
+    pub(crate) write_queue: WriteQueue,
+}
+
+#[allow(clippy::large_enum_variant, reason = "there is one")]
+pub(super) enum Backend {
+    Sqlite { readers: Arc<Pool>, writer: Writer, known: KnownOrganizations, _lock: Option<File> },
+    Postgres(sqlx::PgPool),
+}
+
+/// One process owns a SQLite file, so it can keep the organizations' rows in memory.
+#[derive(Clone, Default)]
+pub(super) struct KnownOrganizations(Arc<RwLock<HashMap<OrganizationId, Arc<Organization>>>>);
+
+impl KnownOrganizations {
+    pub(super) fn remember(&self, org: &Arc<Organization>) {
+        let mut all = self.0.write();
+        let known = all.entry(org.name.clone()).or_insert_with(|| org.clone());
+        if known.revision < org.revision {
+            *known = org.clone();
+        }
+    }
+}
+
+impl Store {
+    /// A connection, for queries outside any transaction.
+    pub(crate) async fn read(&self) -> Result<Db> {
+        Ok(match &self.backend {
+            Backend::Sqlite { readers, .. } => Db::sqlite(readers.lease()?),
+            Backend::Postgres(pool) => Db::postgres(pool.acquire().await?),
+        })
+    }
+
+    /// Whether several nodes may use this database at once.
+    pub(crate) fn is_shared(&self) -> bool {
+        matches!(self.backend, Backend::Postgres(_))
+    }
+
+    pub(super) fn known_organizations(&self) -> Option<&KnownOrganizations> {
+        match &self.backend {
+            Backend::Sqlite { known, .. } => Some(known),
+            Backend::Postgres(_) => None,
+        }
+    }
+
+    /// The organization as it stands, whichever node last wrote to it.
+    pub(crate) async fn organization(
+        &self,
+        name: &OrganizationId,
+    ) -> Result<Option<Arc<Organization>>> {
+        let known = self.known_organizations();
+        if let Some(org) = known.and_then(|known| known.0.read().get(name).cloned()) {
+            return Ok(Some(org));
+        }
+        let found = self.read().await?.organization(name).await?.map(Arc::new);
+        if let Some((known, org)) = known.zip(found.as_ref()) {
+            known.remember(org);
+        }
+        Ok(found)
+    }
+
+    pub(crate) async fn close(&self) {
+        match &self.backend {
+            Backend::Sqlite { readers, writer, .. } => {
+                readers.close();
+                writer.close().await;
+            }
+            Backend::Postgres(pool) => pool.close().await,
+        }
+    }
+}

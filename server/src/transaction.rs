@@ -1,0 +1,187 @@
+//! The unit of work: a transaction with its organization's key, its activities and its signals.
+//!
+//! There are two ways in: [`App::write_organization`], and [`App::write_server`] for the rest. Each
+//! starts by locking one row, so writers take turns and none has to retry.
+//!
+//! Work must not be cancelled once it has begun; `http` runs each request in a task of its own.
+
+use std::sync::Arc;
+
+use kith_protocol::commands::Event;
+use kith_protocol::{DateTime, UserId};
+
+use crate::activity::{Activity, Actor};
+use crate::app::App;
+use crate::config::Clock;
+use crate::error::{Fault, Result};
+use crate::hub::Signal;
+use crate::mail::{self, Audience};
+use crate::store::{Db, Head, OrgId, Organization, Store, User};
+use crate::vault::OrgKey;
+use crate::{audit, relay};
+
+/// A transaction on one organization.
+pub(crate) struct Tx<'a> {
+    pub(crate) db: &'a mut Db,
+    /// The organization's locked row. Changes to it are saved at the end.
+    pub(crate) org: Organization,
+    pub(crate) now: DateTime,
+    pub(crate) key: OrgKey,
+    pub(crate) app: &'a App,
+    signals: Vec<Signal>,
+}
+
+impl Tx<'_> {
+    /// Sends a signal to every node, if the transaction commits.
+    pub(crate) fn signal(&mut self, signal: Signal) {
+        self.signals.push(signal);
+    }
+
+    pub(crate) fn tell(&mut self, users: &[UserId], event: &Event) {
+        self.signals.extend(Signal::tell(users, event));
+    }
+
+    pub(crate) fn tell_everyone(&mut self, event: Event) {
+        self.signals.push(Signal::tell_everyone(event));
+    }
+
+    /// To be called when a user's or device's rights change: no node trusts its cache after that.
+    pub(crate) fn access_changed(&mut self) {
+        self.org.access_revision = self.org.revision;
+    }
+
+    /// Records something that has happened to the organization.
+    pub(crate) async fn record(&mut self, by: &Actor, activity: Activity) -> Result<()> {
+        audit::append(self.db, self.org.id, &mut self.org.audit, self.now, by, &activity).await
+    }
+
+    /// Records something that has happened to one account, and tells those who must know.
+    pub(crate) async fn record_for(
+        &mut self,
+        owner: &User,
+        by: &Actor,
+        activity: Activity,
+    ) -> Result<()> {
+        if let Some((topic, audience)) = mail::audience(&activity) {
+            let mut readers = match audience {
+                Audience::Owner => Vec::new(),
+                Audience::OwnerAndAdministrators => self.db.administrators(self.org.id).await?,
+            };
+            readers.retain(|reader| reader.id != owner.id);
+            readers.push(owner.clone());
+            let ids: Vec<_> = readers.iter().map(|reader| reader.id).collect();
+            self.tell(&ids, &Event::Notice { topic, about: owner.id });
+            if self.app.mailer.is_some() {
+                for reader in &readers {
+                    let notice = mail::Notice { activity: &activity, by, owner, reader };
+                    if let Some(letter) = notice.letter(&self.org, self.now) {
+                        self.db.insert_letter(&letter).await?;
+                    }
+                }
+                self.signal(Signal::Mail);
+            }
+        }
+        self.record(by, activity).await
+    }
+}
+
+/// A transaction on the server as a whole.
+pub(crate) struct ServerTx<'a> {
+    pub(crate) db: &'a mut Db,
+    pub(crate) now: DateTime,
+    /// The organizations whose rows it has written.
+    pub(crate) changed: Vec<Arc<Organization>>,
+    audit: Head,
+}
+
+impl ServerTx<'_> {
+    /// Records something that has happened to the server.
+    pub(crate) async fn record(&mut self, by: &Actor, activity: impl Into<Activity>) -> Result<()> {
+        let activity = activity.into();
+        audit::append(self.db, OrgId::SERVER, &mut self.audit, self.now, by, &activity).await
+    }
+}
+
+impl App {
+    /// Runs `work` with the organization locked. If it fails, nothing that it wrote is kept.
+    pub(crate) async fn write_organization<T, E: From<Fault>>(
+        &self,
+        org: OrgId,
+        work: impl AsyncFnOnce(&mut Tx<'_>) -> Result<T, E>,
+    ) -> Result<T, E> {
+        let _turn = self.store.write_queue.enter(org).await?;
+        let mut open = self.store.begin().await?;
+        let db = open.db();
+        let writes_before = db.writes();
+        let mut org = db.lock_organization(org).await?;
+        // No write of any kind is acknowledged by a node whose master key has been replaced.
+        let key = self.vault.key_of(&org)?;
+        let now = self.now();
+        org.advance(now);
+        let mut tx = Tx { db, org, now, key, app: self, signals: Vec::new() };
+        let outcome = work(&mut tx).await;
+
+        let Tx { db, org, mut signals, .. } = tx;
+        let wrote = db.writes() != writes_before;
+        if outcome.is_err() && wrote {
+            return outcome;
+        }
+        if outcome.is_err() || (!wrote && signals.is_empty()) {
+            // The answer may rest on what others of the same SQLite group have written.
+            open.commit().await?;
+            return outcome;
+        }
+        db.save_organization(&org).await?;
+        if self.store.is_shared() {
+            // They come back to this node as to the others, so all see one order.
+            relay::send(db, &*self.vault.master()?, &org, std::mem::take(&mut signals)).await?;
+        }
+        let org = Arc::new(org);
+        let hub = self.hub.clone();
+        let changed = vec![org.clone()];
+        let publish = move || {
+            for signal in signals {
+                hub.deliver(org.id, org.revision, signal);
+            }
+        };
+        open.commit_then(changed, publish).await?;
+        outcome
+    }
+
+    /// Runs `work` with the server's row locked. If it fails, nothing that it wrote is kept.
+    pub(crate) async fn write_server<T>(
+        &self,
+        work: impl AsyncFnOnce(&mut ServerTx<'_>) -> Result<T>,
+    ) -> Result<T> {
+        write_server(&self.store, &self.config.clock, work).await
+    }
+
+    /// Records something that has happened to the server, in a transaction of its own.
+    pub(crate) async fn record(&self, by: &Actor, activity: Activity) -> Result<()> {
+        self.write_server(async |tx| tx.record(by, activity).await).await
+    }
+}
+
+/// [`App::write_server`], for a task that runs without a server.
+pub(crate) async fn write_server<T>(
+    store: &Store,
+    clock: &Clock,
+    work: impl AsyncFnOnce(&mut ServerTx<'_>) -> Result<T>,
+) -> Result<T> {
+    let mut open = store.begin().await?;
+    let db = open.db();
+    let writes_before = db.writes();
+    let head_before = db.lock_server().await?;
+    let mut tx = ServerTx { db, now: clock.now(), audit: head_before, changed: Vec::new() };
+    let outcome = work(&mut tx).await;
+
+    let ServerTx { db, audit, changed, .. } = tx;
+    if outcome.is_err() && db.writes() != writes_before {
+        return outcome;
+    }
+    if audit != head_before {
+        db.save_server_head(audit).await?;
+    }
+    open.commit_then(changed, || {}).await?;
+    outcome
+}
