@@ -101,7 +101,9 @@ pub(crate) async fn interruptible<T>(
 ) -> anyhow::Result<T> {
     let outcome = tokio::select! {
         biased;
-        Ok(()) = tokio::signal::ctrl_c() => Err(Kind::Interrupted.saying("Interrupted. Run the same command to go on.")),
+        Ok(()) = tokio::signal::ctrl_c() => {
+            Err(Kind::Interrupted.saying("Interrupted. Run the same command to go on."))
+        }
         outcome = work => outcome,
     };
     let _ = tokio::time::timeout(std::time::Duration::from_secs(3), leave).await;

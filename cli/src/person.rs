@@ -1,4 +1,5 @@
-//! The person at the keyboard: their folder of devices, their password, and the device they act from.
+//! The person at the keyboard: their folder of devices, their password, and the device they act
+//! from.
 
 use std::path::{Path, PathBuf};
 

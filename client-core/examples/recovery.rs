@@ -2,7 +2,8 @@
 //!
 //! ```sh
 //! kith serve --data /tmp/kith &
-//! KITH_ADMIN_TOKEN=$(cat /tmp/kith/admin-token) cargo run --example recovery -- http://127.0.0.1:6777
+//! export KITH_ADMIN_TOKEN=$(cat /tmp/kith/admin-token)
+//! cargo run --example recovery -- http://127.0.0.1:6777
 //! ```
 #![allow(clippy::print_stdout)]
 

@@ -99,7 +99,8 @@ impl Administration {
     }
 }
 
-/// A `GET` of a JSON route or, with a body, a `POST`. It serves the `kith` command, and is no public API.
+/// A `GET` of a JSON route or, with a body, a `POST`. It serves the `kith` command, and is no
+/// public API.
 #[doc(hidden)]
 pub async fn call_json<T: DeserializeOwned>(
     (server, options): (&ServerAddress, &Options),

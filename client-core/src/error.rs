@@ -54,7 +54,8 @@ pub enum Error {
          that was not you, have it cancelled."
     )]
     Superseded,
-    /// Stop, and tell whoever runs the server: it, or the peer, sent something that cannot be right.
+    /// Stop, and tell whoever runs the server: it, or the peer, sent something that cannot be
+    /// right.
     #[error("Refusing to go on: {0}. Tell whoever runs the server.")]
     Untrusted(String),
     /// Ask whether the server was restored from a backup. If so, call

@@ -58,7 +58,8 @@ impl<const N: usize> Drop for Locked<N> {
     }
 }
 
-/// Keeps this process's memory out of core dumps and, on Linux, away from the same user's debuggers.
+/// Keeps this process's memory out of core dumps and, on Linux, away from the same user's
+/// debuggers.
 pub fn forbid_core_dumps() {
     use rustix::process::{Resource, Rlimit, setrlimit};
     let outcome = setrlimit(Resource::Core, Rlimit { current: Some(0), maximum: Some(0) });

@@ -274,7 +274,8 @@ impl Registry {
         let abandoned = self.staged.replace(Staged { id: new, until: now + lease });
         remember(
             &mut self.retired,
-            // A backup may have been taken between the phases of the refresh that the keepers now hold.
+            // A backup may have been taken between the phases of the refresh that the keepers now
+            // hold.
             abandoned.map(|staged| staged.id).filter(|&id| Some(id) != adopted),
         );
         Ok(())

@@ -15,7 +15,8 @@ macro_rules! each {
 }
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    each!(bytes: CommonCertificate, RecoveryCertificate, PolicyCertificate, ShareReceipt, ShareData);
+    each!(bytes: CommonCertificate, RecoveryCertificate, PolicyCertificate);
+    each!(bytes: ShareReceipt, ShareData);
     each!(bytes: RecoverySecret, LocalDevice, KeyFile, NamedSecret, CommunicatedShares);
     each!(bytes: UserRequest, UserConfirmation, DeviceRequest, DeviceConfirmation);
     each!(bytes: RecoveryRequest, RecoveryConfirmation);

@@ -13,7 +13,14 @@ use crate::wire::scalar;
 pub fn printable(text: &str) -> String {
     let mut safe = String::with_capacity(text.len());
     for c in text.chars() {
-        let reorders = matches!(c, '\u{061c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+        let reorders = matches!(
+            c,
+            '\u{061c}'
+                | '\u{200e}'
+                | '\u{200f}'
+                | '\u{2028}'..='\u{202e}'
+                | '\u{2066}'..='\u{2069}'
+        );
         if c.is_control() || reorders {
             safe.extend(c.escape_default());
         } else {
@@ -69,7 +76,9 @@ macro_rules! text {
             }
         }
 
-        scalar!($name, stringify!($name), |this, out| out.str(&this.0), |input| input.str()?.parse());
+        scalar!($name, stringify!($name), |this, out| out.str(&this.0), |input| {
+            input.str()?.parse()
+        });
     };
 }
 

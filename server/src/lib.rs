@@ -2,8 +2,8 @@
 //! of its users' secrets.
 //!
 //! A request takes one way. `http` decodes it and `access` authenticates it. The module of its
-//! capability opens a transaction, loads facts, applies its rules and writes. `transaction` commits, and
-//! only then publishes the events.
+//! capability opens a transaction, loads facts, applies its rules and writes. `transaction`
+//! commits, and only then publishes the events.
 //!
 //! ```no_run
 //! # async fn run() -> Result<(), kith_server::Error> {

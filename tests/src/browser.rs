@@ -28,7 +28,10 @@ impl Browser {
         args.extend(rustix::process::geteuid().is_root().then_some("--no-sandbox"));
         let mut browser =
             Self { session: format!("http://127.0.0.1:{port}/session"), _driver: driver };
-        let wanted = json!({ "goog:chromeOptions": { "args": args }, "goog:loggingPrefs": { "browser": "ALL" } });
+        let wanted = json!({
+            "goog:chromeOptions": { "args": args },
+            "goog:loggingPrefs": { "browser": "ALL" },
+        });
         let session = browser.post("", json!({ "capabilities": { "alwaysMatch": wanted } })).await;
         browser.session += &format!("/{}", session["sessionId"].as_str().unwrap());
         browser
@@ -93,7 +96,16 @@ impl Browser {
     /// folder, it saves a picture of each there.
     pub async fn inspect(&self, name: &str) {
         for (width, height, scheme) in [(390, 1100, "dark"), (1100, 820, "light")] {
-            self.emulate("setDeviceMetricsOverride", json!({ "width": width, "height": height, "deviceScaleFactor": 1, "mobile": false })).await;
+            self.emulate(
+                "setDeviceMetricsOverride",
+                json!({
+                    "width": width,
+                    "height": height,
+                    "deviceScaleFactor": 1,
+                    "mobile": false,
+                }),
+            )
+            .await;
             self.emulate(
                 "setEmulatedMedia",
                 json!({ "features": [{ "name": "prefers-color-scheme", "value": scheme }] }),

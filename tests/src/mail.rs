@@ -79,8 +79,11 @@ impl MailServer {
         let place = Place::new().await;
         let [url, from, user, password, ca] = self.variables(&place).map(|(_, value)| Some(value));
         let adjust = |config: &mut Config| {
-            (config.smtp_url, config.smtp_from, config.smtp_user) = (url, from, user);
-            (config.smtp_password, config.smtp_ca) = (password.map(Into::into), ca.map(Into::into));
+            config.smtp_url = url;
+            config.smtp_from = from;
+            config.smtp_user = user;
+            config.smtp_password = password.map(Into::into);
+            config.smtp_ca = ca.map(Into::into);
         };
         Site::at(place, adjust).await
     }

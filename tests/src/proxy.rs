@@ -29,7 +29,9 @@ impl Exchange {
     }
 
     pub fn edit_request<C: Command>(&mut self, edit: impl FnOnce(&mut C)) {
-        if let (Ok(mut request), None) = (C::decode(&self.request), &self.reply) {
+        if self.reply.is_none()
+            && let Ok(mut request) = C::decode(&self.request)
+        {
             edit(&mut request);
             self.request = request.encode();
         }
@@ -93,7 +95,9 @@ async fn pass(
     let url = format!("{}{}", exchange.server, &parts.uri.to_string()[1..]);
     let request =
         http.request(parts.method, url).headers(parts.headers).body(exchange.request.clone());
-    if let (true, Some(twin)) = (exchange.repeated, request.try_clone()) {
+    if exchange.repeated
+        && let Some(twin) = request.try_clone()
+    {
         drop(twin.send().await);
     }
     let (false, Ok(response)) =

@@ -44,7 +44,8 @@ pub(crate) enum Audit {
     /// Recompute every chain, and print its head
     #[command(after_help = "Example:\n  kith audit verify --heads monday.heads")]
     Verify {
-        /// Heads that `kith backup` or this command printed earlier. They reveal a log that was rewritten or cut
+        /// Heads that `kith backup` or this command printed earlier. They reveal a log that was
+        /// rewritten or cut
         #[arg(long, value_name = "FILE")]
         heads: Vec<PathBuf>,
         #[command(flatten)]

@@ -65,9 +65,12 @@ impl Delivery {
         let link = sent.link.to_parsec_url();
         if self.json {
             let email_sent = self.send_email.then_some(sent.email_sent.as_str());
-            say_json(
-                &json!({ "token": sent.token.expose_hex(), "link": link, "web_link": sent.link.to_http_url(), "email_sent": email_sent }),
-            );
+            say_json(&json!({
+                "token": sent.token.expose_hex(),
+                "link": link,
+                "web_link": sent.link.to_http_url(),
+                "email_sent": email_sent,
+            }));
             return;
         }
         say(&link);

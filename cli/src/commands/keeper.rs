@@ -23,7 +23,13 @@ pub(crate) struct Keeper {
     #[arg(long, env = "KITH_IDENTITY", value_name = "DIR")]
     identity: PathBuf,
     /// The form of the log, which goes to standard error
-    #[arg(long, env = "KITH_LOG_FORMAT", default_value = "text", value_parser = ["text", "json"], ignore_case = true)]
+    #[arg(
+        long,
+        env = "KITH_LOG_FORMAT",
+        default_value = "text",
+        value_parser = ["text", "json"],
+        ignore_case = true,
+    )]
     log_format: String,
 }
 
@@ -46,8 +52,9 @@ impl Keeper {
             identity.id()
         ));
         say("It is empty until a server gives it a shard, and forgets that when it stops.");
+        let now = Arc::new(move || clock.now());
         tokio::select! {
-            () = keeper::serve(listener, identity, ShardMemory::default(), Arc::new(move || clock.now())) => {}
+            () = keeper::serve(listener, identity, ShardMemory::default(), now) => {}
             () = stop => {}
         }
         Ok(())

@@ -32,9 +32,8 @@ pub(crate) enum Kith {
     #[command(after_help = "Example:\n  kith demo")]
     Demo,
     /// Run a server
-    #[command(
-        after_help = "Example:\n  kith serve --data /var/lib/kith --public-url https://kith.example.com"
-    )]
+    #[command(after_help = "Example:\n  kith serve --data /var/lib/kith \
+                      --public-url https://kith.example.com")]
     Serve(serve::Serve),
     /// Create, start, list and report on organizations
     #[command(after_help = "Example:\n  kith org create Acme")]

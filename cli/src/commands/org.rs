@@ -98,7 +98,13 @@ impl Org {
             }
             Self::List { token, format } => {
                 let all = token.connect(&person.network)?.organizations().await?.into_iter();
-                let rows = all.map(|org| json!({ "name": org.name, "started": org.users > 0, "users": org.active_users }));
+                let rows = all.map(|org| {
+                    json!({
+                        "name": org.name,
+                        "started": org.users > 0,
+                        "users": org.active_users,
+                    })
+                });
                 format.print(
                     &["name", "started", "users"],
                     rows.collect(),

@@ -12,7 +12,14 @@ use crate::terminal::{counted, note, series};
 fn row(user: &Coverage) -> Value {
     let setup = user.setup.as_ref();
     let recipients = || setup.into_iter().flat_map(|setup| &setup.recipients);
-    let recipient = |one: &ReportedRecipient| json!({ "email": one.email.as_str(), "shares": one.shares, "present": one.present, "confirmed_on": one.confirmed_on.map(|on| on.to_string()) });
+    let recipient = |one: &ReportedRecipient| {
+        json!({
+            "email": one.email.as_str(),
+            "shares": one.shares,
+            "present": one.present,
+            "confirmed_on": one.confirmed_on.map(|on| on.to_string()),
+        })
+    };
     let confirmation = |one: &ReportedRecipient| {
         Some(format!("{} on {:.10}", one.email.as_str(), one.confirmed_on?))
     };

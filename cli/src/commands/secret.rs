@@ -81,7 +81,13 @@ impl Secret {
             }
             Self::List(format) => {
                 let all = client.secrets().await?.into_iter();
-                let rows = all.map(|one| json!({ "name": one.name, "bytes": one.value.expose().len(), "updated_on": one.updated_on.to_string() }));
+                let rows = all.map(|one| {
+                    json!({
+                        "name": one.name,
+                        "bytes": one.value.expose().len(),
+                        "updated_on": one.updated_on.to_string(),
+                    })
+                });
                 format.print(
                     &["name", "bytes", "updated_on"],
                     rows.collect(),

@@ -16,7 +16,10 @@ pub(crate) struct Setting {
 }
 
 macro_rules! settings {
-    ($text:ident; $($key:ident: $value:expr, $default:literal, $help:literal, $($field:ident).+ = $parsed:expr;)+) => {
+    ($text:ident; $(
+        $key:ident: $value:expr, $default:literal, $help:literal,
+        $($field:ident).+ = $parsed:expr;
+    )+) => {
         pub(crate) const SETTINGS: &[Setting] = &[$(Setting {
             key: stringify!($key),
             value: $value,
@@ -51,7 +54,8 @@ settings! { text;
         server.tls_key = Some(text.into());
     trusted_proxies: "LIST", "", "The addresses or networks whose X-Forwarded headers are believed",
         server.trusted_proxies = list(text, network)?;
-    smtp_url: "URL", "", "The mail server: smtps://HOST for TLS, smtp://HOST for STARTTLS, or smtp+plain://HOST",
+    smtp_url: "URL", "",
+        "The mail server: smtps://HOST for TLS, smtp://HOST for STARTTLS, or smtp+plain://HOST",
         server.smtp_url = Some(text.into());
     smtp_from: "ADDRESS", "", "The sender of mail",
         server.smtp_from = Some(text.into());
@@ -61,7 +65,8 @@ settings! { text;
         server.smtp_password = Some(text.into());
     smtp_ca: "FILE", "", "The PEM authority of the mail server, in place of the system's",
         server.smtp_ca = Some(text.into());
-    invitation_lifetime: "TIME", "14d", "How long an invitation lasts once its waiting period is over",
+    invitation_lifetime: "TIME", "14d",
+        "How long an invitation lasts once its waiting period is over",
         server.invitation_lifetime = duration(text)?;
     spontaneous_bootstrap: SWITCH, "off", "Let anyone start an organization, with no link",
         server.spontaneous_bootstrap = switch(text)?;
@@ -77,13 +82,16 @@ settings! { text;
         server.max_connections_per_address = number(text)?;
     max_streams_per_device: "N", "32", "Event streams of one device",
         server.max_streams_per_device = number(text)?;
-    max_queued_writes: "N", "128", "Writes of one organization that may wait before any more get 503",
+    max_queued_writes: "N", "128",
+        "Writes of one organization that may wait before any more get 503",
         server.max_queued_writes = number(text)?;
-    client_timeout: "TIME", "30s", "How long a client may take over its headers, its body or an answer",
+    client_timeout: "TIME", "30s",
+        "How long a client may take over its headers, its body or an answer",
         server.client_timeout = duration(text)?;
     drain_timeout: "TIME", "20s", "How long a shutdown waits for requests under way",
         server.drain_timeout = duration(text)?;
-    identity: "DIR", "", "The server's identity towards its keepers, from `kith custody certs` or SPIRE",
+    identity: "DIR", "",
+        "The server's identity towards its keepers, from `kith custody certs` or SPIRE",
         server.identity = Some(text.into());
     unseal_timeout: "TIME", "30m", "How long operators' shards are kept while no further one comes",
         server.unseal_timeout = duration(text)?;
@@ -93,7 +101,8 @@ settings! { text;
         server.presence_timeout = duration(text)?;
     presence_grace: "TIME|off", "5m", "How long the key is kept without a quorum of keepers",
         server.presence_grace = grace(text)?;
-    presence_round: "TIME", "30s", "How long a round of fetching or dealing keepers' shards may last",
+    presence_round: "TIME", "30s",
+        "How long a round of fetching or dealing keepers' shards may last",
         server.presence_round = duration(text)?;
     presence_check: "TIME", "5m", "How often each keeper's shard is checked",
         server.presence_check = duration(text)?;

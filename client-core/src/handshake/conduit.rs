@@ -132,7 +132,8 @@ impl Attempt {
         }
     }
 
-    /// Tells the peer why this end stops. If that fails, the next start replaces the attempt anyway.
+    /// Tells the peer why this end stops. If that fails, the next start replaces the attempt
+    /// anyway.
     pub(super) async fn cancel(&self, reason: CancelReason) {
         let greeting_attempt = self.id;
         let _ = match self.side {

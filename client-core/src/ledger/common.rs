@@ -14,7 +14,10 @@ impl Ledger {
         let key = author.map_or(Ok(self.root), |author| {
             self.author(author).map(|(device, _)| device.verify_key)
         })?;
-        let is_first_device = matches!(&certificate, CommonCertificate::Device(device) if self.is_first_device(device));
+        let is_first_device = match &certificate {
+            CommonCertificate::Device(device) => self.is_first_device(device),
+            _ => false,
+        };
         self.common_tip.advance(timestamp, is_first_device)?;
         match certificate {
             CommonCertificate::User(user) => self.add_user(user)?,

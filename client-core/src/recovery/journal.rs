@@ -74,7 +74,8 @@ pub struct SavedClaim {
 }
 
 impl Home {
-    /// The unfinished claims. A file that cannot be read is an error, so that it is not overwritten.
+    /// The unfinished claims. A file that cannot be read is an error, so that it is not
+    /// overwritten.
     pub fn saved_claims(&self) -> Result<Vec<SavedClaim>> {
         let read = |name: String| {
             let Ok(file) = ClaimFile::decode(&self.read(&name)?.unwrap_or_default()) else {

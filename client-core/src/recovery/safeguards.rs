@@ -19,7 +19,8 @@ impl Client {
         }
     }
 
-    /// Sets how long a recovery of this account waits. A shorter time may be [`Error::Pending`](crate::Error::Pending).
+    /// Sets how long a recovery of this account waits. A shorter time may be
+    /// [`Error::Pending`](crate::Error::Pending).
     pub async fn set_waiting_period(&self, period: Duration) -> Result<()> {
         accepted(&self.connection.call(&WaitingPeriodSet { seconds: period.as_secs() }).await?)
     }

@@ -22,8 +22,8 @@ fn params(name: &str, now: DateTime, years: u32) -> CertificateParams {
     let date = |time: DateTime| rcgen::date_time_ymd(1970, 1, 1) + time.since(DateTime::default());
     let mut params = CertificateParams::default();
     params.distinguished_name.push(DnType::CommonName, name);
-    (params.not_before, params.not_after) =
-        (date(now - Duration::from_secs(3600)), date(now + YEAR * years));
+    params.not_before = date(now - Duration::from_secs(3600));
+    params.not_after = date(now + YEAR * years);
     params
 }
 

@@ -74,7 +74,8 @@ impl Link {
     pub async fn call(&self, generation: GenerationId, request: Request) -> Result<Answer, Error> {
         let exchange = async {
             let mut slot = self.connection.lock().await;
-            // It is put back only after a whole exchange, so one that was cut short is never reused.
+            // It is put back only after a whole exchange, so one that was cut short is never
+            // reused.
             let kept = slot.take().filter(|(sender, channel)| {
                 !sender.is_closed() && channel.uses(&self.identity.current())
             });

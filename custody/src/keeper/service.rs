@@ -45,9 +45,10 @@ pub async fn serve(listener: TcpListener, identity: Identity, memory: ShardMemor
             tokio::time::sleep(Duration::from_millis(100)).await;
             continue;
         };
-        let (keeper, Ok(place)) = (keeper.clone(), places.clone().try_acquire_owned()) else {
+        let Ok(place) = places.clone().try_acquire_owned() else {
             continue;
         };
+        let keeper = keeper.clone();
         tokio::spawn(async move {
             if let Ok(Err(error)) = timeout(LIFETIME, keeper.converse(socket)).await {
                 tracing::warn!("refused {from}: {error}");

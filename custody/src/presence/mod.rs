@@ -109,8 +109,9 @@ impl Presence {
                 Phase::Open { adopted, .. } => *adopted = None,
             }
         }
-        (self.retired, self.held) = (retired.to_vec(), held);
-        if let (Phase::Sealed(round), true) = (&mut self.phase, held) {
+        self.retired = retired.to_vec();
+        self.held = held;
+        if held && let Phase::Sealed(round) = &mut self.phase {
             *round = Round::default();
         }
     }
@@ -177,8 +178,8 @@ impl Presence {
 
     /// A keeper has said which shards it holds.
     pub fn heard(&mut self, id: &str, holds: Vec<Dealing>, now: Duration) -> Vec<Order> {
-        let (Some((member, index)), Some(watch)) = (self.member(id), self.watches.get_mut(id))
-        else {
+        let Some((member, index)) = self.member(id) else { return Vec::new() };
+        let Some(watch) = self.watches.get_mut(id) else {
             return Vec::new();
         };
         let current = &self.keepers.generation.dealing;
@@ -207,8 +208,8 @@ impl Presence {
         generation: GenerationId,
         shard: Option<Shard>,
     ) -> Vec<Order> {
-        let (Some((member, index)), Some(watch)) = (self.member(id), self.watches.get_mut(id))
-        else {
+        let Some((member, index)) = self.member(id) else { return Vec::new() };
+        let Some(watch) = self.watches.get_mut(id) else {
             return Vec::new();
         };
         let current = &self.keepers.generation;
@@ -221,7 +222,9 @@ impl Presence {
                 orders.push(Order::Lied(member, index));
             }
         }
-        if let (Phase::Sealed(round), Some(shard), false) = (&mut self.phase, shard, self.held)
+        if !self.held
+            && let Phase::Sealed(round) = &mut self.phase
+            && let Some(shard) = shard
             && let Some((key, used)) = round.add(id, shard, current.check_value())
         {
             let adopted = (generation != current.id()).then_some(generation);
@@ -269,7 +272,8 @@ impl Presence {
                 ));
             }
             Phase::Open { short_since, glass_broken, .. } if has_quorum => {
-                (*short_since, *glass_broken) = (None, false);
+                *short_since = None;
+                *glass_broken = false;
                 orders.extend(self.refresh(now, date));
             }
             Phase::Open { short_since, .. } => {

@@ -50,8 +50,10 @@ impl Watch {
         if holds.is_empty() {
             self.last_checked = None;
         }
-        (self.last_heard, self.holds, self.assumed, self.reported_silent) =
-            (Some(now), holds, false, false);
+        self.last_heard = Some(now);
+        self.holds = holds;
+        self.assumed = false;
+        self.reported_silent = false;
     }
 
     pub(super) fn holds(&self) -> &[Dealing] {

@@ -175,8 +175,8 @@ impl World {
                 }
                 Order::Open(key, ..) => {
                     assert_eq!(key.check_value(), self.key.check_value());
-                    (self.nodes[node].is_open, self.nodes[node].last_quorum) =
-                        (true, Some(self.now));
+                    self.nodes[node].is_open = true;
+                    self.nodes[node].last_quorum = Some(self.now);
                 }
                 Order::Wipe => (self.nodes[node].is_open, self.nodes[node].refresh) = (false, None),
                 Order::Refresh(_) => self.refresh(
@@ -307,13 +307,15 @@ impl World {
         }
     }
 
-    /// On a sound network, everything comes back. Operators are called only if the keepers' quorum is gone.
+    /// On a sound network, everything comes back. Operators are called only if the keepers' quorum
+    /// is gone.
     fn settle(&mut self) {
         self.play(&Event::Heal);
         (0..12).for_each(|_| self.second(&[]));
         if !self.survives() {
             self.nodes[0].presence.opened_by_operators();
-            (self.nodes[0].is_open, self.nodes[0].last_quorum) = (true, None);
+            self.nodes[0].is_open = true;
+            self.nodes[0].last_quorum = None;
         }
         (0..15).for_each(|_| self.second(&[]));
         assert!(
@@ -330,13 +332,20 @@ fn events(keepers_crash: u32) -> impl Strategy<Value = Vec<Event>> {
         2 => (0..2usize, 0..64u8).prop_map(|(node, bits)| Event::Partition(node, bits)),
         1 => Just(Event::Heal),
         2 => (0..2usize, 0..64u8).prop_map(|(node, bits)| Event::Refresh(node, bits)),
-        3 => (0..KEEPERS, 0..3u32).prop_map(move |(keeper, roll)| if roll < keepers_crash { Event::CrashKeeper(keeper) } else { Event::Second(vec![]) }),
+        3 => (0..KEEPERS, 0..3u32).prop_map(move |(keeper, roll)| {
+            if roll < keepers_crash { Event::CrashKeeper(keeper) } else { Event::Second(vec![]) }
+        }),
     ];
     prop::collection::vec(event, 0..100)
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 96, rng_seed: RngSeed::Fixed(6), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig {
+        cases: 96,
+        rng_seed: RngSeed::Fixed(6),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
 
     #[test]
     fn nothing_but_keepers_crashing_ever_costs_the_quorum(events in events(0)) {
@@ -378,7 +387,8 @@ fn a_forged_record_is_forgotten_even_if_it_bore_the_real_id() {
     let mut world = World::new();
     let mut forged = world.keepers().clone();
     for id in [GenerationId([9; 16]), forged.generation.id()] {
-        (forged.generation.dealing.id, forged.generation.dealing.threshold) = (id, count(1));
+        forged.generation.dealing.id = id;
+        forged.generation.dealing.threshold = count(1);
         world.nodes[0].presence.learn(&forged, &[], false);
     }
     world.settle();

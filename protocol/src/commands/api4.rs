@@ -52,7 +52,9 @@ wire_union! {
 /// Adds the twelve commands of the conduit, which share their refusals.
 macro_rules! with_conduit {
     ({ $($others:tt)* } $(
-        $(#[doc = $doc:literal])* [$route:ident] $name:ident = $cmd:literal { $($fields:tt)* } -> $reply:ident { $($gets:tt)* }
+        $(#[doc = $doc:literal])*
+        [$route:ident] $name:ident = $cmd:literal { $($fields:tt)* }
+        -> $reply:ident { $($gets:tt)* }
     )*) => {
         commands! { API4, api "4.0";
             $($others)*
@@ -114,7 +116,10 @@ with_conduit! {
         }
 
         /// Ends an invitation.
-        [Authenticated] InviteDelete = "invite_delete" { token: Token, reason: DeletionReason } -> InviteDeleteReply {
+        [Authenticated] InviteDelete = "invite_delete" {
+            token: Token,
+            reason: DeletionReason,
+        } -> InviteDeleteReply {
             Ok = "ok",
             NotFound = "not_found",
             AlreadyDeleted = "already_deleted",
@@ -135,7 +140,9 @@ with_conduit! {
         }
 
         /// A claimer shows that they hold a quorum of shares, and gets the ciphered data.
-        [Invited] RecoveryReveal = "invite_shamir_recovery_reveal" { reveal_token: Token } -> RecoveryRevealReply {
+        [Invited] RecoveryReveal = "invite_shamir_recovery_reveal" {
+            reveal_token: Token,
+        } -> RecoveryRevealReply {
             Ok = "ok" { ciphered_data: Bytes },
             NotFound = "not_found",
             Waiting = "recovery_waiting" { reason: String },
@@ -143,13 +150,22 @@ with_conduit! {
     }
 
     /// Starts the conduit over, and waits for the greeter and for the end of the waiting period.
-    [Invited] ClaimerWaitPeer = "invite_1_claimer_wait_peer" { greeter_user_id: UserId, claimer_public_key: PublicKey }
+    [Invited] ClaimerWaitPeer = "invite_1_claimer_wait_peer" {
+        greeter_user_id: UserId,
+        claimer_public_key: PublicKey,
+    }
         -> ClaimerWaitPeerReply { greeter_public_key: PublicKey }
     /// Commits to a nonce, and gets the greeter's.
-    [Invited] ClaimerSendHashedNonce = "invite_2a_claimer_send_hashed_nonce" { greeter_user_id: UserId, claimer_hashed_nonce: Digest }
+    [Invited] ClaimerSendHashedNonce = "invite_2a_claimer_send_hashed_nonce" {
+        greeter_user_id: UserId,
+        claimer_hashed_nonce: Digest,
+    }
         -> ClaimerSendHashedNonceReply { greeter_nonce: Bytes }
     /// Shows the nonce.
-    [Invited] ClaimerSendNonce = "invite_2b_claimer_send_nonce" { greeter_user_id: UserId, claimer_nonce: Bytes }
+    [Invited] ClaimerSendNonce = "invite_2b_claimer_send_nonce" {
+        greeter_user_id: UserId,
+        claimer_nonce: Bytes,
+    }
         -> ClaimerSendNonceReply {}
     /// Says that the greeter's code matched.
     [Invited] ClaimerSignifyTrust = "invite_3a_claimer_signify_trust" { greeter_user_id: UserId }
@@ -158,17 +174,26 @@ with_conduit! {
     [Invited] ClaimerWaitPeerTrust = "invite_3b_claimer_wait_peer_trust" { greeter_user_id: UserId }
         -> ClaimerWaitPeerTrustReply {}
     /// Sends an empty payload, and gets the encrypted shares.
-    [Invited] ClaimerCommunicate = "invite_4_claimer_communicate" { greeter_user_id: UserId, payload: Bytes }
+    [Invited] ClaimerCommunicate = "invite_4_claimer_communicate" {
+        greeter_user_id: UserId,
+        payload: Bytes,
+    }
         -> ClaimerCommunicateReply { payload: Bytes }
 
     /// Starts the conduit over, and waits for the claimer and for the end of the waiting period.
-    [Authenticated] GreeterWaitPeer = "invite_1_greeter_wait_peer" { token: Token, greeter_public_key: PublicKey }
+    [Authenticated] GreeterWaitPeer = "invite_1_greeter_wait_peer" {
+        token: Token,
+        greeter_public_key: PublicKey,
+    }
         -> GreeterWaitPeerReply { claimer_public_key: PublicKey }
     /// Gets the claimer's commitment.
     [Authenticated] GreeterGetHashedNonce = "invite_2a_greeter_get_hashed_nonce" { token: Token }
         -> GreeterGetHashedNonceReply { claimer_hashed_nonce: Digest }
     /// Sends a nonce, and gets the claimer's.
-    [Authenticated] GreeterSendNonce = "invite_2b_greeter_send_nonce" { token: Token, greeter_nonce: Bytes }
+    [Authenticated] GreeterSendNonce = "invite_2b_greeter_send_nonce" {
+        token: Token,
+        greeter_nonce: Bytes,
+    }
         -> GreeterSendNonceReply { claimer_nonce: Bytes }
     /// Waits until the claimer has checked the greeter's code.
     [Authenticated] GreeterWaitPeerTrust = "invite_3a_greeter_wait_peer_trust" { token: Token }
@@ -177,6 +202,9 @@ with_conduit! {
     [Authenticated] GreeterSignifyTrust = "invite_3b_greeter_signify_trust" { token: Token }
         -> GreeterSignifyTrustReply {}
     /// Sends an encrypted `CommunicatedShares`, and gets the claimer's payload.
-    [Authenticated] GreeterCommunicate = "invite_4_greeter_communicate" { token: Token, payload: Bytes }
+    [Authenticated] GreeterCommunicate = "invite_4_greeter_communicate" {
+        token: Token,
+        payload: Bytes,
+    }
         -> GreeterCommunicateReply { payload: Bytes }
 }

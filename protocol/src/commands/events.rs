@@ -47,7 +47,10 @@ wire_union! {
         /// To a greeter: one of their devices has met the claimer.
         AttemptJoined = "GREETING_ATTEMPT_JOINED" { token: Token, greeting_attempt: AttemptId },
         /// To a greeter: their attempt was given up.
-        AttemptCancelled = "GREETING_ATTEMPT_CANCELLED" { token: Token, greeting_attempt: AttemptId },
+        AttemptCancelled = "GREETING_ATTEMPT_CANCELLED" {
+            token: Token,
+            greeting_attempt: AttemptId,
+        },
         /// Kith's own, sent only on a stream opened with the header `Kith-Events: 1`.
         Notice = "KITH_NOTICE" { topic: Topic, about: UserId },
     }

@@ -253,7 +253,8 @@ impl Template {
         if !self.weights.keys().eq(weights.keys()) {
             return false;
         }
-        // For each weight that a group can have here, the least and the most that it can have there.
+        // For each weight that a group can have here, the least and the most that it can have
+        // there.
         let mut ranges = BTreeMap::from([(0usize, (0usize, 0usize))]);
         for (here, there) in self.weights.values().zip(weights.values()) {
             let here = usize::from(here.get());

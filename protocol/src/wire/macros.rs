@@ -28,7 +28,9 @@ macro_rules! wire_struct {
                 doc: concat!($($doc),*),
                 body: $crate::wire::Body::Struct(
                     $crate::wire_field!(@tag $($key, $tag)?),
-                    &[$($crate::wire_field!(@shape $field, $type, [$($field_doc)*] $(, $default)?)),*],
+                    &[$($crate::wire_field!(
+                        @shape $field, $type, [$($field_doc)*] $(, $default)?
+                    )),*],
                 ),
             };
 
@@ -39,7 +41,9 @@ macro_rules! wire_struct {
 
             fn read_fields(map: &$crate::wire::Fields<'_>) -> Result<Self, $crate::Error> {
                 $(map.expect_tag($key, $tag)?;)?
-                let value = Self { $($field: $crate::wire_field!(@read map, $field $(, $default)?),)* };
+                let value = Self {
+                    $($field: $crate::wire_field!(@read map, $field $(, $default)?),)*
+                };
                 $($check(&value)?;)?
                 Ok(value)
             }
@@ -58,7 +62,10 @@ macro_rules! wire_union {
         $vis:vis enum $name:ident[$key:literal] {$(
             $(#[doc = $variant_doc:literal])*
             $variant:ident = $tag:literal
-            $({ $($(#[doc = $field_doc:literal])* $field:ident: $type:ty $(= $default:expr)?),* $(,)? })?
+            $({$(
+                $(#[doc = $field_doc:literal])*
+                $field:ident: $type:ty $(= $default:expr)?
+            ),* $(,)?})?
             $(($inner:ident: $record:ty))?
         ),* $(,)?}
     )*) => {$(
@@ -146,7 +153,8 @@ macro_rules! wire_enum {
             type Err = $crate::Error;
 
             fn from_str(text: &str) -> Result<Self, $crate::Error> {
-                Self::ALL.iter().copied().find(|value| value.as_str() == text).ok_or($crate::Error::Invalid {
+                let found = Self::ALL.iter().copied().find(|value| value.as_str() == text);
+                found.ok_or($crate::Error::Invalid {
                     what: stringify!($name),
                     rule: concat!("it must be one of" $(, " ", $tag)*),
                 })
@@ -160,16 +168,17 @@ macro_rules! wire_enum {
         }
 
         impl $crate::Wire for $name {
-            const SHAPE: $crate::wire::Shape = $crate::wire::Shape::Named(&$crate::wire::Definition {
-                name: stringify!($name),
-                doc: concat!($($doc),*),
-                body: $crate::wire::Body::Enum(&[$($crate::wire::Variant {
-                    tag: $tag,
-                    doc: concat!($($variant_doc),*),
-                    fields: &[],
-                    flattened: &[],
-                }),*]),
-            });
+            const SHAPE: $crate::wire::Shape =
+                $crate::wire::Shape::Named(&$crate::wire::Definition {
+                    name: stringify!($name),
+                    doc: concat!($($doc),*),
+                    body: $crate::wire::Body::Enum(&[$($crate::wire::Variant {
+                        tag: $tag,
+                        doc: concat!($($variant_doc),*),
+                        fields: &[],
+                        flattened: &[],
+                    }),*]),
+                });
 
             fn write(&self, out: &mut $crate::wire::Writer) {
                 out.str(self.as_str());

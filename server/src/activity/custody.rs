@@ -65,7 +65,10 @@ activities! {
         },
         ShardVerified = "custody.share_verified" { share_index: Count, generation_id: String },
         KeeperShardWrong = "custody.share_checksum_invalid" { node_id: String, share_index: Count },
-        ShardInvalid = "custody.share_checksum_invalid" { share_index: Option<Count>, fault: String },
+        ShardInvalid = "custody.share_checksum_invalid" {
+            share_index: Option<Count>,
+            fault: String,
+        },
         ShardRefused = "custody.share_refused" { share_index: Option<Count>, fault: String },
         KeeperUnreachable = "custody.heartbeat_timeout" { node_id: String, last_seen: String },
         TooFewKeepers = "custody.insufficient_shares" {

@@ -32,7 +32,8 @@ pub struct Entry {
     pub repeats: u64,
     /// The hash of this entry and of all before it.
     pub hash: Digest,
-    /// The same as a sentence, with today's names. It is not stored, and the hash does not cover it.
+    /// The same as a sentence, with today's names. It is not stored, and the hash does not cover
+    /// it.
     pub summary: String,
 }
 

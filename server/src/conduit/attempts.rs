@@ -18,7 +18,8 @@ pub(super) async fn find(app: &App, caller: &Caller, token: &Token) -> ConduitRe
     Ok(found.ok_or(ConduitError::NotFound)?.id)
 }
 
-/// Joins the live attempt. An end that had joined it already is starting over, so it gets a new one.
+/// Joins the live attempt. An end that had joined it already is starting over, so it gets a new
+/// one.
 pub(super) async fn join(
     app: &App,
     end: End<'_>,

@@ -1,5 +1,6 @@
 //! Dealing to keepers, in two phases. They hold the new generation beside the old before the
-//! database moves on to it, and the old is destroyed only afterwards. So one of the two always opens.
+//! database moves on to it, and the old is destroyed only afterwards. So one of the two always
+//! opens.
 
 use futures_util::future::join_all;
 use kith_custody::presence::Holding;

@@ -127,8 +127,9 @@ pub(crate) async fn accept(shared: Shared, listener: TcpListener, tls: Option<Tl
 
 /// Hangs up, with a word if that costs nothing.
 fn turn_away(socket: TcpStream, tls: bool) {
-    const FULL: &[u8] = b"HTTP/1.1 503 Service Unavailable\r\nRetry-After: 1\r\nContent-Length: 0\r\nConnection: close\r\n\r\n";
-    if let (Ok(mut socket), false) = (socket.into_std(), tls) {
+    const FULL: &[u8] = b"HTTP/1.1 503 Service Unavailable\r\nRetry-After: 1\r\n\
+                          Content-Length: 0\r\nConnection: close\r\n\r\n";
+    if !tls && let Ok(mut socket) = socket.into_std() {
         let _ = io::Write::write(&mut socket, FULL);
     }
 }
@@ -170,7 +171,8 @@ async fn serve(
     }
 }
 
-/// The work runs in a task of its own, so that a client who hangs up cannot cut a transaction short.
+/// The work runs in a task of its own, so that a client who hangs up cannot cut a transaction
+/// short.
 async fn answer(
     app: &App,
     from: IpAddr,

@@ -1,27 +1,42 @@
 //! The routes for supervisors and monitoring.
 
+use axum::Json;
+use axum::http::StatusCode;
 use axum::http::request::Parts;
+use axum::response::{IntoResponse, Response};
 use kith_protocol::crypto::Digest;
 use secrecy::ExposeSecret;
+use serde_json::json;
 
 use super::administration::Admin;
 use super::{CustodyState, State, headers};
 use crate::custody;
-use crate::error::{Refusal, Result, ensure};
+use crate::error::{Fault, Refusal, Result, ensure};
 
 pub(super) async fn alive() -> &'static str {
     "alive\n"
 }
 
-pub(super) async fn openapi() -> impl axum::response::IntoResponse {
+pub(super) async fn openapi() -> impl IntoResponse {
     ([("content-type", "application/json")], include_str!("../../openapi.json"))
 }
 
-pub(super) async fn ready(app: State) -> Result<&'static str> {
+/// Probes compare this route's whole body, so a sealed server adds no code to it.
+pub(super) async fn ready(app: State) -> Response {
+    match check_ready(&app).await {
+        Err(Fault::Refused(Refusal::Sealed)) => {
+            let body = json!({ "detail": Refusal::Sealed.to_string() });
+            (StatusCode::SERVICE_UNAVAILABLE, Json(body)).into_response()
+        }
+        outcome => outcome.map(|()| "ready\n").into_response(),
+    }
+}
+
+async fn check_ready(app: &State) -> Result<()> {
     ensure(!app.stopping.is_cancelled(), Refusal::Unavailable("The server is stopping"))?;
     let key = app.vault.master()?.check_value();
     ensure(app.store.read().await?.custody().await?.key_check == key, Refusal::Sealed)?;
-    Ok("ready\n")
+    Ok(())
 }
 
 pub(super) async fn metrics(app: State, custodian: CustodyState, parts: Parts) -> Result<String> {

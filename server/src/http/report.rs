@@ -35,14 +35,24 @@ fn user(user: &Coverage) -> Value {
         "user_email": user.human_handle.email().as_str(),
         "user_name": user.human_handle.label(),
         "setup": user.setup.as_ref().map(setup),
-        "recovery": user.recovery.as_ref().map(|one| json!({ "created_on": one.created_on.to_rfc3339(), "ready_on": time(one.timing.ready_on) })),
+        "recovery": user.recovery.as_ref().map(|one| json!({
+            "created_on": one.created_on.to_rfc3339(),
+            "ready_on": time(one.timing.ready_on),
+        })),
         "setups_held": user.setups_held,
         "shares_held": user.shares_held,
     })
 }
 
 fn setup(setup: &ReportedSetup) -> Value {
-    let recipient = |one: &ReportedRecipient| json!({ "user_email": one.email.as_str(), "shares": one.shares, "present": one.present, "confirmed_on": time(one.confirmed_on) });
+    let recipient = |one: &ReportedRecipient| {
+        json!({
+            "user_email": one.email.as_str(),
+            "shares": one.shares,
+            "present": one.present,
+            "confirmed_on": time(one.confirmed_on),
+        })
+    };
     json!({
         "created_on": setup.created_on.to_rfc3339(),
         "threshold": setup.threshold,

@@ -66,7 +66,8 @@ macro_rules! select {
             "SELECT s.id, s.owner, s.threshold, s.deleted_on, s.health, s.in_policy,
                 r.weight, r.confirmed_on, ",
             user_columns!(),
-            // CROSS JOIN keeps SQLite to this order. Left alone, it walks an organization's shares.
+            // CROSS JOIN keeps SQLite to this order. Left alone, it walks an organization's
+            // shares.
             " FROM setups s CROSS JOIN shares r CROSS JOIN users u
               WHERE r.org = s.org AND r.setup = s.id AND u.org = r.org AND u.id = r.recipient
               AND s.org = $1 AND ",

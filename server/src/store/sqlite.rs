@@ -1,5 +1,6 @@
-//! Connections to SQLite. Statements run on the caller's thread: most take microseconds, and handing
-//! each to another thread costs several times that. Only a commit, which waits for the disk, is.
+//! Connections to SQLite. Statements run on the caller's thread: most take microseconds, and
+//! handing each to another thread costs several times that. Only a commit, which waits for the
+//! disk, is.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -41,7 +42,8 @@ impl Pool {
     fn open(&self) -> Result<Connection> {
         let connection = Connection::open_with_flags(&self.path, self.flags)?;
         connection.set_prepared_statement_cache_capacity(128);
-        // Otherwise a query that may use a partial index is planned again for each set of parameters.
+        // Otherwise a query that may use a partial index is planned again for each set of
+        // parameters.
         connection.set_db_config(rusqlite::config::DbConfig::SQLITE_DBCONFIG_ENABLE_QPSG, true)?;
         if self.flags.contains(OpenFlags::SQLITE_OPEN_READ_WRITE) {
             connection.execute_batch(

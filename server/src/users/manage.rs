@@ -96,7 +96,7 @@ pub(crate) async fn revoke(
 
 /// Freezing needs no certificate, and can be undone.
 pub(crate) async fn freeze(tx: &mut Tx<'_>, by: &Actor, user: User, frozen: bool) -> Result<User> {
-    if let (Some(frozen_on), false) = (user.frozen_on, frozen) {
+    if !frozen && let Some(frozen_on) = user.frozen_on {
         make_up_for_freeze(tx, &user, frozen_on).await?;
     }
     let user = User { frozen_on: frozen.then(|| user.frozen_on.unwrap_or(tx.now)), ..user };

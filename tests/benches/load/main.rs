@@ -33,7 +33,8 @@ enum Scenario {
 #[derive(Parser)]
 struct Options {
     scenario: Scenario,
-    /// NAME=URL or, to measure memory too, NAME=URL@PID. The first is what the others are compared with
+    /// NAME=URL or, to measure memory too, NAME=URL@PID. The first is what the others are compared
+    /// with
     servers: Vec<Server>,
     #[arg(long, default_value_t = 5)]
     rounds: usize,

@@ -120,16 +120,30 @@ impl Population {
         for (number, person) in self.people.iter().enumerate() {
             let (_, body) = connection.send(&self.request(read, number)).await;
             let is_right = match read {
-                Read::Info => {
-                    matches!(Wire::decode(body), Ok(InviteInfoReply::Ok(InvitationInfo::Recovery { claimer_user_id, recipients, .. })) if claimer_user_id == person.device.user_id && recipients.len() == 3)
-                }
-                Read::List => {
-                    matches!(Wire::decode(body), Ok(InviteListReply::Ok { invitations }) if invitations.len() == 3)
-                }
-                _ => {
-                    matches!(Wire::decode(body), Ok(CertificateGetReply::Ok { common_certificates: common, shamir_recovery_certificates: recovery, .. })
-                    if (common.len(), recovery.len()) == if read == Read::Everything { (2 * self.people.len() + 2, 7) } else { (0, 0) })
-                }
+                Read::Info => match Wire::decode(body) {
+                    Ok(InviteInfoReply::Ok(InvitationInfo::Recovery {
+                        claimer_user_id,
+                        recipients,
+                        ..
+                    })) => claimer_user_id == person.device.user_id && recipients.len() == 3,
+                    _ => false,
+                },
+                Read::List => match Wire::decode(body) {
+                    Ok(InviteListReply::Ok { invitations }) => invitations.len() == 3,
+                    _ => false,
+                },
+                _ => match Wire::decode(body) {
+                    Ok(CertificateGetReply::Ok {
+                        common_certificates: common,
+                        shamir_recovery_certificates: recovery,
+                        ..
+                    }) => {
+                        let all = (2 * self.people.len() + 2, 7);
+                        let expected = if read == Read::Everything { all } else { (0, 0) };
+                        (common.len(), recovery.len()) == expected
+                    }
+                    _ => false,
+                },
             };
             assert!(is_right, "wrong reply: {:.300}", String::from_utf8_lossy(body));
             self.replies.insert((read, number), Rc::new(body.to_vec()));

@@ -31,7 +31,8 @@ async fn populate(link: &Link) -> String {
     team.freeze(&dave, true).await;
     team.admin
         .change_policy(|policy| {
-            (policy.min_threshold, policy.waiting_period_seconds) = (count(2), 3 * 86_400)
+            policy.min_threshold = count(2);
+            policy.waiting_period_seconds = 3 * 86_400;
         })
         .await;
     bob.invite_recovery(alice.id, false).await.unwrap().link.to_http_url()

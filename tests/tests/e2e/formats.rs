@@ -16,7 +16,8 @@ fn releases() -> Vec<PathBuf> {
     all
 }
 
-/// Alice's claim holds Bob's two shares. Carol, on her old device with its history, gives the third.
+/// Alice's claim holds Bob's two shares. Carol, on her old device with its history, gives the
+/// third.
 async fn finish_the_recovery(frozen: &Path, place: &Place, node: &Node) {
     let alice = Desk::empty();
     let carol = Desk::empty().with("KITH_SERVER", &node.url);

@@ -44,10 +44,10 @@ async fn a_mistyped_code_moves_no_share_and_can_be_tried_again() {
     for claimer_mistypes in [true, false] {
         let mut greeter = scene.bob.start("greet");
         let code = greeter.code().await;
-        claimer.send(if claimer_mistypes { "1111" } else { &code }).await;
+        claimer.send(if claimer_mistypes { "ZZZZ" } else { &code }).await;
         if !claimer_mistypes {
             claimer.code().await;
-            greeter.send("1111").await;
+            greeter.send("ZZZZ").await;
         }
         greeter
             .ended()

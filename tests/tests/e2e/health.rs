@@ -68,10 +68,8 @@ async fn a_revocation_says_first_whose_recovery_it_breaks_and_the_report_shows_i
         .run(&format!("org report {} --csv", team.raw.organization))
         .await;
     by_token.ok().says("alice@example.com,unusable,no,0,0,no,,bob@example.com is revoked.");
-    assert_eq!(
-        team.administer(reqwest::Method::GET, "/report", ().into()).await["users"][1]["setup"]["health"],
-        "unusable"
-    );
+    let report = team.administer(reqwest::Method::GET, "/report", ().into()).await;
+    assert_eq!(report["users"][1]["setup"]["health"], "unusable");
 
     Desk::of(&carol)
         .run("recovery setup --replace -y")

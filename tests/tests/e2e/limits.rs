@@ -41,7 +41,8 @@ async fn a_connection_too_many_gets_503_until_another_closes() {
 async fn a_device_has_so_many_streams_unless_limits_are_off() {
     for (rate_limit, code) in [(true, 429), (false, 200)] {
         let site = Site::with(|config| {
-            (config.max_streams_per_device, config.rate_limit) = (1, rate_limit)
+            config.max_streams_per_device = 1;
+            config.rate_limit = rate_limit;
         })
         .await;
         let raw = site.team().await.admin.raw;

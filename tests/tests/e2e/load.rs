@@ -29,9 +29,8 @@ async fn a_list_of_several_pages_arrives_whole_in_both_versions() {
         .raw
         .call(&api4::CertificateGet { common_after: None, shamir_recovery_after: None })
         .await;
-    assert!(
-        matches!(reply, api4::CertificateGetReply::Ok { common_certificates, .. } if common_certificates.len() == 1025)
-    );
+    assert!(matches!(reply, api4::CertificateGetReply::Ok { common_certificates, .. }
+            if common_certificates.len() == 1025));
 }
 
 #[tokio::test]

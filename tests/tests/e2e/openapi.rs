@@ -151,7 +151,7 @@ async fn every_operation_answers_as_described() {
             .collect()
     );
     let routers = [
-        include_str!("../../../server/src/http/mod.rs"),
+        include_str!("../../../server/src/http/routes.rs"),
         include_str!("../../../server/src/http/custody.rs"),
     ]
     .concat();

@@ -82,7 +82,8 @@ fn weights_keep_to_the_limits() {
     assert_says(failure(design("A and B", &policy)), "within the policy's limits");
 }
 
-/// Every shape is some list of groups. Up to 5 people, weights of at most 5 express any that can be.
+/// Every shape is some list of groups. Up to 5 people, weights of at most 5 express any that can
+/// be.
 #[test]
 fn weights_let_exactly_the_shapes_groups_recover() {
     let verdicts = std::cell::Cell::new([0; 2]);

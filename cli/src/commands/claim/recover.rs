@@ -82,7 +82,12 @@ fn introduce(info: &InvitationInfo) {
     let rows = recipients.iter().map(|one| {
         let handle = &one.human_handle;
         let state = if one.revoked_on.is_some() { "revoked" } else { "" };
-        json!({ "name": handle.label(), "email": handle.email().as_str(), "shares": one.shares, "note": state })
+        json!({
+            "name": handle.label(),
+            "email": handle.email().as_str(),
+            "shares": one.shares,
+            "note": state,
+        })
     });
     Format::TABLE.print(&["name", "email", "shares", "note"], rows.collect(), "");
 }

@@ -22,7 +22,7 @@ pub(crate) struct SplitArgs {
     #[arg(long, value_name = "K", value_parser = parse::count)]
     pub(super) threshold: Option<Count>,
     /// gf256, or p256 with Feldman commitments [default: gf256, or as it is]
-    #[arg(long, value_parser = |text: &str| text.trim().to_lowercase().parse::<Scheme>().or(Err("write gf256 or p256")))]
+    #[arg(long, value_parser = scheme)]
     pub(super) scheme: Option<Scheme>,
 }
 
@@ -36,7 +36,8 @@ pub(crate) struct Init {
     /// How many keepers open the server [default: a majority]
     #[arg(long, value_name = "K", value_parser = parse::count)]
     keeper_threshold: Option<Count>,
-    /// Deal no operators' shards, but tokens of which any two approve a change. Losing the keepers is then final
+    /// Deal no operators' shards, but tokens of which any two approve a change. Losing the keepers
+    /// is then final
     #[arg(long)]
     no_break_glass: bool,
     #[command(flatten)]
@@ -123,4 +124,8 @@ impl Init {
         });
         Ok(())
     }
+}
+
+fn scheme(text: &str) -> Result<Scheme, &'static str> {
+    text.trim().to_lowercase().parse().or(Err("write gf256 or p256"))
 }

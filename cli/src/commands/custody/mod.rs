@@ -23,12 +23,14 @@ use shards::Given;
 #[derive(Subcommand)]
 pub(crate) enum Custody {
     /// Replace the key file with shards. The server must be stopped
-    #[command(after_help = "Example:\n  kith custody init --shares 5 --threshold 3 --out shards", mut_arg("identity", |arg| arg.hide(false)))]
+    #[command(
+        after_help = "Example:\n  kith custody init --shares 5 --threshold 3 --out shards",
+        mut_arg("identity", |arg| arg.hide(false)),
+    )]
     Init(init::Init),
     /// Give your shard to a sealed server
-    #[command(
-        after_help = "Example:\n  gpg -d shard-1.asc | kith custody unseal --server https://kith.example.com -"
-    )]
+    #[command(after_help = "Example:\n  gpg -d shard-1.asc | kith custody unseal \
+                      --server https://kith.example.com -")]
     Unseal(Given),
     /// Show whether the server is sealed and, with the admin token, its shards and keepers
     #[command(after_help = "Example:\n  kith custody status --json")]

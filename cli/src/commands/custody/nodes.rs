@@ -16,7 +16,13 @@ use crate::terminal;
 #[derive(Args, Clone)]
 pub(crate) struct Nodes {
     /// A node's own address. Repeat it to reach several
-    #[arg(long = "server", env = "KITH_SERVER", value_name = "URL", default_value = LOCAL_SERVER, value_delimiter = ',')]
+    #[arg(
+        long = "server",
+        env = "KITH_SERVER",
+        value_name = "URL",
+        default_value = LOCAL_SERVER,
+        value_delimiter = ',',
+    )]
     pub(super) servers: Vec<ServerAddress>,
     /// A PEM file of the certificate authorities to trust, in place of the system's
     #[arg(long, env = "KITH_CA", value_name = "FILE")]
@@ -31,7 +37,8 @@ impl Nodes {
     pub(super) fn expect_privacy(&self) -> Result<()> {
         match self.servers.iter().find(|node| !node.uses_tls() && !node.is_loopback()) {
             Some(node) => Err(bad_input(format!(
-                "Shards do not travel over plain HTTP, so nothing was sent to {node}. Use https://, or run this on the server's own machine."
+                "Shards do not travel over plain HTTP, so nothing was sent to {node}. Use \
+                 https://, or run this on the server's own machine."
             ))),
             None => Ok(()),
         }

@@ -68,25 +68,30 @@ pub(super) fn who_can_recover(
 
 fn show(current: &PolicyInForce, ledger: &Ledger, as_json: bool) -> Result<()> {
     let policy = &current.policy;
+    let profiles = policy.recipient_profiles.iter().map(|one| one.as_str().to_lowercase());
     let mut rules = json!({
         "min_shares": policy.min_shares,
         "max_shares": policy.max_shares,
         "max_shares_per_recipient": policy.max_shares_per_recipient,
-        "recipient_profiles": policy.recipient_profiles.iter().map(|one| one.as_str().to_lowercase()).collect::<Value>(),
+        "recipient_profiles": profiles.collect::<Value>(),
         "min_threshold": policy.min_threshold,
         "min_quorum_people": policy.min_quorum_people,
         "deletion_needs_approval": policy.deletion_needs_approval,
         "waiting_period": span_in_words(policy.waiting_period()),
     });
     if as_json {
-        (rules["number"], rules["waiting_period_seconds"], rules["templates"]) =
-            (current.number.into(), policy.waiting_period_seconds.into(), json!({}));
+        rules["number"] = current.number.into();
+        rules["waiting_period_seconds"] = policy.waiting_period_seconds.into();
+        rules["templates"] = json!({});
         for template in &policy.templates {
             let weights = template
                 .weights
                 .iter()
                 .map(|(&id, weight)| Ok((ledger.user(id)?.address(), weight.get())));
-            rules["templates"][&template.name] = json!({ "threshold": template.threshold, "weights": weights.collect::<Result<Value>>()? });
+            rules["templates"][&template.name] = json!({
+                "threshold": template.threshold,
+                "weights": weights.collect::<Result<Value>>()?,
+            });
         }
         say_json(&rules);
         return Ok(());
@@ -100,7 +105,12 @@ fn show(current: &PolicyInForce, ledger: &Ledger, as_json: bool) -> Result<()> {
         None => say("No policy has been set. These are the defaults."),
     }
     let rows = rules.as_object().into_iter().flatten();
-    let rows = rows.map(|(rule, value)| json!({ "rule": rule, "value": if value.is_null() { "none".into() } else { value.clone() } }));
+    let rows = rows.map(|(rule, value)| {
+        json!({
+            "rule": rule,
+            "value": if value.is_null() { "none".into() } else { value.clone() },
+        })
+    });
     Format::TABLE.print(&["rule", "value"], rows.collect(), "");
     for template in &policy.templates {
         say(format!(

@@ -15,7 +15,10 @@ use crate::terminal::{counted, note, say, warn};
 
 /// Declares the rules: each is a flag, and a key of the file.
 macro_rules! rules {
-    ($text:ident; $($(#[doc = $help:literal])+ $key:ident: $value:literal, $field:ident = $parsed:expr;)+) => {
+    ($text:ident; $(
+        $(#[doc = $help:literal])+
+        $key:ident: $value:literal, $field:ident = $parsed:expr;
+    )+) => {
         #[derive(Args)]
         struct Rules {
             $($(#[doc = $help])+ #[arg(long, value_name = $value)] $key: Option<String>,)+
@@ -25,7 +28,8 @@ macro_rules! rules {
             const KEYS: &[&str] = &[$(stringify!($key)),+];
 
             fn given(&self) -> impl Iterator<Item = (&str, &String)> {
-                [$((stringify!($key), &self.$key)),+].into_iter().filter_map(|(key, value)| Some((key, value.as_ref()?)))
+                let flags = [$((stringify!($key), &self.$key)),+];
+                flags.into_iter().filter_map(|(key, value)| Some((key, value.as_ref()?)))
             }
 
             /// Says whether `key` is a rule.
@@ -48,7 +52,8 @@ rules! { text;
     /// The greatest weight of one recipient
     max_shares_per_recipient: "N|none", max_shares_per_recipient = optional(text, count)?;
     /// Which profiles recipients may have, such as admin,standard
-    recipient_profiles: "LIST", recipient_profiles = list(text, parse::profile)?.into_iter().collect();
+    recipient_profiles: "LIST",
+        recipient_profiles = list(text, parse::profile)?.into_iter().collect();
     /// The least threshold
     min_threshold: "K", min_threshold = count(text)?;
     /// The fewest people who may be able to recover an account
@@ -87,7 +92,9 @@ fn read(path: &Path) -> Result<(Policy, Shapes)> {
         ));
     }
     for (key, value) in table {
-        if let ("templates", Some(templates)) = (key.as_str(), value.as_table()) {
+        if key == "templates"
+            && let Some(templates) = value.as_table()
+        {
             shapes.extend(
                 templates.iter().map(|(name, shape)| (name.clone(), files::as_typed(shape))),
             );

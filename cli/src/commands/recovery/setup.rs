@@ -17,7 +17,13 @@ use crate::terminal::{self, ask, confirm, counted, note, say, series, warn};
 #[derive(Args)]
 pub(crate) struct Setup {
     /// A recipient, and how many shares they get [default weight: 1]. Repeat it for each
-    #[arg(long, value_name = "EMAIL[:WEIGHT]", value_parser = recipient, num_args = 1.., requires = "threshold")]
+    #[arg(
+        long,
+        value_name = "EMAIL[:WEIGHT]",
+        value_parser = recipient,
+        num_args = 1..,
+        requires = "threshold",
+    )]
     with: Vec<(String, Count)>,
     /// How many shares recover the account
     #[arg(long, value_name = "K", value_parser = parse::count, requires = "with")]

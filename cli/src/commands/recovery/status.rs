@@ -25,7 +25,12 @@ fn recipients(own: &SetupStanding, ledger: &Ledger) -> Result<Vec<Value>> {
         } else {
             "active"
         };
-        rows.push(json!({ "email": user.address(), "shares": shares, "state": state, "confirmed_on": time(own.confirmed.get(&id).copied()) }));
+        rows.push(json!({
+            "email": user.address(),
+            "shares": shares,
+            "state": state,
+            "confirmed_on": time(own.confirmed.get(&id).copied()),
+        }));
     }
     rows.sort_by_key(|row| row["email"].to_string());
     Ok(rows)
@@ -36,9 +41,12 @@ fn recovery(standing: &Standing, ledger: &Ledger, owner: UserId) -> Result<Value
         return Ok(Value::Null);
     };
     let by = ledger.user(one.created_by)?.address();
-    Ok(
-        json!({ "started_by": by, "started_on": one.created_on.to_string(), "ready_on": time(one.timing.ready_on), "expires_on": time(one.timing.expires_on) }),
-    )
+    Ok(json!({
+        "started_by": by,
+        "started_on": one.created_on.to_string(),
+        "ready_on": time(one.timing.ready_on),
+        "expires_on": time(one.timing.expires_on),
+    }))
 }
 
 fn confirmations(own: &SetupStanding) -> String {
@@ -66,9 +74,11 @@ pub(super) fn own(standing: &Standing, ledger: &Ledger, as_json: bool) -> Result
             }))
         };
         let setup = standing.own.as_ref().map(describe).transpose()?;
-        say_json(
-            &json!({ "setup": setup, "waiting_period_seconds": standing.waiting_period.as_secs(), "recovery": recovery }),
-        );
+        say_json(&json!({
+            "setup": setup,
+            "waiting_period_seconds": standing.waiting_period.as_secs(),
+            "recovery": recovery,
+        }));
         return Ok(());
     }
     let Some(own) = &standing.own else {

@@ -37,10 +37,17 @@ async fn encrypted_shards_reach_their_operators_and_never_the_disk_in_clear() {
     estate.desk.env.extend(mail.variables(&estate.place));
     estate.desk.env.push(("PATH", path_with(&estate.desk)));
     let desk = &estate.desk;
-    let age = shell(desk, "make() { gpg -q --batch --passphrase '' --quick-gen-key \"$@\"; }
-        make ann@example.com future-default; make ben@example.com default; make sig@example.com ed25519 sign
-        gpg --export --armor ann@ > ann.asc; gpg --export ben@ > ben.gpg; gpg --export sig@ > sig.gpg
-        echo AGE-PLUGIN-TOY-1PPPPPPPP55N6VY > toy.key; age-keygen -o age.key; age-keygen -y age.key").await;
+    let age = shell(
+        desk,
+        "make() { gpg -q --batch --passphrase '' --quick-gen-key \"$@\"; }
+        make ann@example.com future-default; make ben@example.com default
+        make sig@example.com ed25519 sign
+        gpg --export --armor ann@ > ann.asc; gpg --export ben@ > ben.gpg
+        gpg --export sig@ > sig.gpg
+        echo AGE-PLUGIN-TOY-1PPPPPPPP55N6VY > toy.key
+        age-keygen -o age.key; age-keygen -y age.key",
+    )
+    .await;
     let keys = format!("--pgp-keys ann.asc,ben.gpg --age-recipients {age},age1toy1ppppppppkuhpz8");
     estate.init(0, &keys).await.exits(2).says("age-plugin-toy");
     desk.write("age-plugin-toy", PLUGIN);

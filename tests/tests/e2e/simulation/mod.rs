@@ -59,7 +59,8 @@ fn bad_network(
         (true, _) => {}
         (false, roll) => {
             exchange.server = urls[dice.roll(urls.len() as u64) as usize].clone();
-            (exchange.lost, exchange.repeated) = (roll == 0, roll == 1);
+            exchange.lost = roll == 0;
+            exchange.repeated = roll == 1;
             ["requests lost", "requests repeated"]
                 .get(roll as usize)
                 .iter()
@@ -139,7 +140,9 @@ async fn nothing_acknowledged_is_lost_and_every_recovery_finishes() {
         for round in 0.. {
             let next = done.total() + 3 + dice.roll(10);
             eventually("progress", async || done.total() >= next).await;
-            if let (Some(command), 1) = (&restart, round % 4) {
+            if round % 4 == 1
+                && let Some(command) = &restart
+            {
                 Process::spawn(tokio::process::Command::new("sh").args(["-c", command]))
                     .finish()
                     .await

@@ -24,7 +24,8 @@ pub(super) struct Owner<'a> {
     secret: Option<[u8; 8]>,
 }
 
-/// Tries until it works, as a person would. A server that is caught contradicting itself is a failure.
+/// Tries until it works, as a person would. A server that is caught contradicting itself is a
+/// failure.
 async fn insist<T>(what: &str, mut work: impl AsyncFnMut() -> Result<T, Error>) -> T {
     let deadline = tokio::time::Instant::now() + PATIENCE;
     loop {
@@ -219,7 +220,8 @@ impl<'a> Owner<'a> {
         "receipts"
     }
 
-    /// It must finish if those who are left reach the threshold. The owner goes on from the new device.
+    /// It must finish if those who are left reach the threshold. The owner goes on from the new
+    /// device.
     async fn recover(&mut self) -> &'static str {
         let threshold = self.setup.as_ref().unwrap().1.get().into();
         let Some(quorum) = self.recipients.get(..threshold) else { return self.protect().await };
