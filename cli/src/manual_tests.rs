@@ -197,3 +197,13 @@ fn every_limit_is_its_constant() {
         );
     }
 }
+
+#[test]
+fn every_file_in_the_architecture_exists() {
+    let page = read("docs/architecture.md");
+    let files: Vec<_> = page.split('`').filter(|span| span.ends_with(".rs")).collect();
+    assert!(files.len() > 30);
+    for file in files {
+        assert!(root().join(file).is_file(), "{file}");
+    }
+}

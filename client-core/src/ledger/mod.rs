@@ -5,7 +5,8 @@ mod people;
 mod policy;
 mod recovery;
 mod sync;
-#[cfg(all(test, feature = "native"))]
+#[cfg(test)]
+#[cfg(feature = "native")]
 mod tests;
 
 use std::collections::HashMap;
