@@ -1,8 +1,9 @@
 //! A greeting at the terminal, from either side.
 
-use kith_client_core::{Error, FrontEnd, Peer, Progress};
+use kith_client_core::{Caution, Error, FrontEnd, Peer, Progress};
 
-use crate::terminal::{bold, counted, insist, note, say, series, warn};
+use crate::alerts::show_caution;
+use crate::terminal::{bold, counted, insist, note, now, say, series, warn};
 
 pub(crate) struct Dialogue {
     /// What the other side runs.
@@ -23,7 +24,10 @@ impl FrontEnd for Dialogue {
             Progress::Waiting(peers) => {
                 note(format!("Waiting for {} to run `{command}`…", any_of(&peers)))
             }
-            Progress::Queued(peer) => note(format!("{} is here too, and is next.", peer.address)),
+            Progress::Queued(peer) => note(format!(
+                "{} is here too, and is next. If the one before them has gone, type `skip`.",
+                peer.address
+            )),
             Progress::WaitYourTurn => {
                 note("They are with somebody else. Wait for your turn: your code comes then.")
             }
@@ -59,6 +63,24 @@ impl FrontEnd for Dialogue {
                  `{command}` once more, from another device if they have one.",
                 any_of(&peers)
             )),
+            Progress::GreetAgain(peers) => warn(format!(
+                "The shares of {} were given for an earlier recovery, and no longer count. Call \
+                 them again.",
+                series(peers.iter().map(|peer| &peer.address), "and")
+            )),
+            Progress::Delayed(caution @ Caution::TooFew) => show_caution(&caution),
+            Progress::Delayed(caution) => note(format!(
+                "{} You can leave this running, or stop it and run it again then.",
+                caution.in_words(now())
+            )),
+            Progress::NotSaved(why) => warn(format!(
+                "Your progress could not be saved ({why}). Leave this running, and free some \
+                 space."
+            )),
+            Progress::ServerAway(why) => {
+                note(format!("Waiting for the server to come back. {why}"))
+            }
+            Progress::ServerBack => note("The server is back."),
             _ => {}
         }
     }
@@ -66,6 +88,9 @@ impl FrontEnd for Dialogue {
     async fn ask_code(&self, peer: &Peer) -> Result<String, Error> {
         let question = format!("Type the code that {} reads to you:", peer.address);
         let typed = insist(&question, "Type the code, or give it on standard input.").await;
-        typed.map_err(|error| Error::Invalid(error.to_string()))
+        match typed {
+            Ok(typed) if typed.eq_ignore_ascii_case("skip") => Err(Error::PeerLeft),
+            typed => typed.map_err(|error| Error::Invalid(error.to_string())),
+        }
     }
 }

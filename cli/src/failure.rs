@@ -52,6 +52,9 @@ impl Kind {
             return *kind;
         }
         match error.downcast_ref() {
+            Some(error @ Error::Invalid(_)) if error.kind() == ErrorKind::BadCertificate => {
+                Self::Untrusted
+            }
             Some(Error::Invalid(_)) => Self::BadInput,
             Some(Error::Offline(_)) => Self::Away,
             Some(Error::Pending(_)) => Self::Pending,
@@ -75,6 +78,9 @@ fn hint(error: &Error) -> Option<&'static str> {
     Some(match error.kind() {
         ErrorKind::HistoryLost => "If its operator confirms a restore, run `kith device resync`.",
         ErrorKind::HistoryUnreadable => "Run `kith device resync` to fetch them again.",
+        ErrorKind::BadCertificate => {
+            "To trust an authority, or a self-signed certificate, give its PEM file with --ca FILE."
+        }
         ErrorKind::SetupExists => "Add --replace, or run `kith recovery delete`.",
         ErrorKind::SecretExists => "Add --replace to overwrite it.",
         ErrorKind::SecretNotFound => "`kith secret list` shows those you have.",
@@ -87,21 +93,22 @@ fn hint(error: &Error) -> Option<&'static str> {
 }
 
 pub(crate) fn report(error: &anyhow::Error) -> ExitCode {
-    terminal::error(format!("{error:#}"));
+    terminal::error(kith_client_core::with_local_times(&format!("{error:#}"), terminal::now()));
     if let Some(hint) = error.downcast_ref().and_then(hint) {
         terminal::note(hint);
     }
     ExitCode::from(Kind::of(error) as u8)
 }
 
-/// Runs `work`. On Ctrl-C it runs `leave`, for a moment at most, and fails.
+/// Runs `work`. On Ctrl-C or SIGTERM it runs `leave`, for a moment at most, and fails.
 pub(crate) async fn interruptible<T>(
     work: impl Future<Output = anyhow::Result<T>>,
     leave: impl Future<Output = ()>,
 ) -> anyhow::Result<T> {
+    let stop = crate::platform::stop_signal()?;
     let outcome = tokio::select! {
         biased;
-        Ok(()) = tokio::signal::ctrl_c() => {
+        () = stop => {
             Err(Kind::Interrupted.saying("Interrupted. Run the same command to go on."))
         }
         outcome = work => outcome,

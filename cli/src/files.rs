@@ -59,7 +59,18 @@ pub(crate) fn toml(path: &Path) -> Result<toml::Table> {
     // The parser's own rendering quotes the line, which may hold a secret.
     let table: toml::Table = text.parse().map_err(|error: toml::de::Error| {
         let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
-        wrong(path, format!("line {}: {}", before.split('\n').count(), printable(error.message())))
+        let number = before.split('\n').count();
+        let line = text.lines().nth(number - 1).unwrap_or_default();
+        if line.contains(['“', '”', '„', '‘', '’']) {
+            return wrong(
+                path,
+                format!(
+                    "line {number} has curly quotes, as a word processor writes them. Use \
+                     straight ones, like \"this\""
+                ),
+            );
+        }
+        wrong(path, format!("line {number}: {}", printable(error.message())))
     })?;
     let mut clean = toml::Table::new();
     for (key, value) in table {
@@ -97,7 +108,5 @@ pub(crate) fn user_folder(variable: &str, usual: &str) -> PathBuf {
 
 /// A path as it must be typed in a shell.
 pub(crate) fn quoted(path: &Path) -> String {
-    let text = printable(&path.to_string_lossy());
-    let plain = text.chars().all(|c| c.is_alphanumeric() || "/._-".contains(c));
-    if plain { text } else { format!("'{}'", text.replace('\'', r"'\''")) }
+    kith_protocol::shell_word(&printable(&path.to_string_lossy()))
 }

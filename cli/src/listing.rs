@@ -5,7 +5,7 @@ use kith_protocol::{csv_cell, printable};
 use serde_json::Value;
 use unicode_width::UnicodeWidthStr;
 
-use crate::terminal::{bold, note, say};
+use crate::terminal::{bold, note, say, when};
 
 #[derive(Args, Clone, Copy)]
 pub(crate) struct Format {
@@ -56,6 +56,18 @@ fn cells(columns: &[&str], row: &Value, escape: fn(&str) -> String) -> Vec<Strin
     columns.iter().map(|&column| escape(&text(&row[column]))).collect()
 }
 
+/// A column whose name ends in `_on` holds times.
+fn cells_for_people(columns: &[&str], row: &Value) -> Vec<String> {
+    let cell = |column: &&str| {
+        let text = text(&row[*column]);
+        match text.parse() {
+            Ok(time) if column.ends_with("_on") => when(time),
+            _ => printable(&text),
+        }
+    };
+    columns.iter().map(cell).collect()
+}
+
 impl Listing<'_> {
     pub(crate) fn add(&mut self, row: Value) {
         if self.format.json {
@@ -103,7 +115,7 @@ impl Format {
             note(if_none);
         } else {
             let header = columns.iter().map(|name| name.replace('_', " ").to_uppercase()).collect();
-            table(header, rows.iter().map(|row| cells(row, printable)).collect());
+            table(header, rows.iter().map(|row| cells_for_people(columns, row)).collect());
         }
     }
 }

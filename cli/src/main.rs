@@ -10,6 +10,7 @@ mod listing;
 mod manual_tests;
 mod operator;
 mod person;
+mod platform;
 mod settings;
 mod terminal;
 
@@ -22,7 +23,10 @@ fn main() -> ExitCode {
     // Every command holds keys or passwords at some point.
     kith_server::forbid_core_dumps();
     let outcome = tokio::runtime::Runtime::new().map_err(Into::into).and_then(|runtime| {
-        let outcome = runtime.block_on(command.run());
+        let outcome = runtime.block_on(async {
+            platform::survive_file_size_limit()?;
+            command.run().await
+        });
         // A prompt that was given up still waits on standard input.
         runtime.shutdown_background();
         outcome

@@ -5,14 +5,19 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use clap::Args;
-use kith_client_core::{Client, DeviceFile, Home, Options, Protection, Standing};
+use kith_client_core::{
+    Client, DeviceFile, Error, ErrorKind, Home, Options, Protection, Standing, password_weakness,
+};
 use kith_protocol::data::LocalDevice;
-use kith_protocol::{DeviceLabel, printable};
+use kith_protocol::{DeviceLabel, last_argument, printable};
 use zeroize::Zeroizing;
 
-use crate::failure::bad_input;
+use crate::failure::{Kind, bad_input};
 use crate::operator::{Network, trusting};
-use crate::{alerts, files, terminal};
+use crate::{alerts, files, platform, terminal};
+
+/// With no input to read, how often a save that has failed is tried again.
+const SAVE_RETRY: std::time::Duration = std::time::Duration::from_secs(5);
 
 #[derive(Args)]
 pub(crate) struct Person {
@@ -21,7 +26,7 @@ pub(crate) struct Person {
     home: Option<PathBuf>,
     /// Which device, if there are several: its email, organization, label or the start of its id
     #[arg(long, env = "KITH_DEVICE", value_name = "NAME", global = true, help_heading = "Device")]
-    device: Option<String>,
+    pub(crate) device: Option<String>,
     /// The device's password; `-` reads a line of input. By default KITH_PASSWORD, or a prompt
     #[arg(
         long,
@@ -48,22 +53,38 @@ pub(crate) async fn secret_line(path: &Path) -> Result<Zeroizing<String>> {
     Ok(files::text(path)?.lines().next().unwrap_or_default().to_owned().into())
 }
 
+pub(crate) fn newly_chosen(password: &str) -> Zeroizing<String> {
+    let password = password.trim();
+    if let Some(weakness) = password_weakness(password).filter(|_| !password.is_empty()) {
+        terminal::warn(weakness);
+    }
+    password.to_owned().into()
+}
+
+/// Adds what only somebody who acts from a device can do about an error.
+pub(crate) fn with_advice(error: Error, file: &DeviceFile) -> anyhow::Error {
+    match error.kind() {
+        ErrorKind::WrongPassword => Kind::Denied.saying(format!(
+            "{error}\nIf you have forgotten it, you can recover your account. Ask a colleague who \
+             holds your shares to run:\n  kith invite recovery {}",
+            last_argument(file.handle.email().as_str())
+        )),
+        ErrorKind::Unreachable => Kind::Away
+            .saying(format!("{error}\nIf the server has moved, run `kith device set-server URL`.")),
+        _ => error.into(),
+    }
+}
+
 #[derive(Args)]
 pub(crate) struct Label {
     /// What to call this device [default: the machine's name]
     #[arg(long)]
-    label: Option<DeviceLabel>,
+    pub(crate) label: Option<DeviceLabel>,
 }
 
 impl Label {
     pub(crate) fn get(&self) -> Result<DeviceLabel> {
-        let machine = || {
-            rustix::system::uname()
-                .nodename()
-                .to_string_lossy()
-                .parse()
-                .or_else(|_| "device".parse())
-        };
+        let machine = || platform::machine_name().parse().or_else(|_| "device".parse());
         Ok(self.label.clone().map_or_else(machine, Ok)?)
     }
 }
@@ -78,7 +99,8 @@ impl Person {
     pub(crate) fn options(&self) -> Result<Options> {
         Ok(trusting(self.network.ca.as_ref())?
             .with_home(self.home())
-            .with_progress(terminal::progress))
+            .with_progress(terminal::progress)
+            .with_warnings(|sentence| terminal::warn(sentence)))
     }
 
     pub(crate) async fn password(&self, prompt: &str, is_new: bool) -> Result<Zeroizing<String>> {
@@ -101,15 +123,45 @@ impl Person {
         } else {
             "Choose a password for this device"
         };
-        Ok(self.password(prompt, !chosen_earlier).await?.trim().to_owned().into())
+        let password = self.password(prompt, !chosen_earlier).await?;
+        Ok(if chosen_earlier { password.trim().to_owned().into() } else { newly_chosen(&password) })
     }
 
     pub(crate) async fn new_protection(&self) -> Result<Protection> {
         Ok(Protection::new(&self.new_password(false).await?)?)
     }
 
-    pub(crate) fn save(&self, device: &LocalDevice, protection: &Protection) -> Result<PathBuf> {
-        Ok(self.home().save(device, protection, Options::default().now())?)
+    /// Runs `save` on the home until it works. The keys are in memory only, and their link is
+    /// spent, so a full disk must not end the command.
+    pub(crate) async fn insist_on_saving<T>(
+        &self,
+        save: impl AsyncFn(&Home) -> Result<T, Error>,
+    ) -> Result<T> {
+        let mut home = self.home();
+        loop {
+            match save(&home).await {
+                Err(error @ Error::File { .. }) => terminal::warn(format!(
+                    "Your keys could not be saved ({error}). They are lost if this command ends \
+                     now."
+                )),
+                outcome => {
+                    if outcome.is_ok() && home.path() != self.home().path() {
+                        terminal::note(format!(
+                            "Your keys are saved. From now on, add --home {} to every command.",
+                            files::quoted(home.path())
+                        ));
+                    }
+                    return Ok(outcome?);
+                }
+            }
+            match terminal::ask("Free some space and press Enter, or type another folder:", "")
+                .await
+            {
+                Ok(folder) if folder.is_empty() => {}
+                Ok(folder) => home = Home::new(folder),
+                Err(_) => tokio::time::sleep(SAVE_RETRY).await,
+            }
+        }
     }
 
     /// The key files that can be read. The others are warned of.
@@ -125,7 +177,7 @@ impl Person {
     }
 
     /// The device named or, among those of one account, the newest.
-    fn chosen(&self) -> Result<DeviceFile> {
+    pub(crate) fn chosen(&self) -> Result<DeviceFile> {
         let mut fitting = self.devices()?;
         let home = files::quoted(self.home().path());
         if let Some(name) = &self.device {
@@ -152,13 +204,22 @@ impl Person {
         }))
     }
 
-    /// Unlocks the chosen device. It sends nothing.
-    pub(crate) async fn unlocked(&self) -> Result<Client> {
+    pub(crate) async fn password_of(&self, file: &DeviceFile) -> Result<Zeroizing<String>> {
+        self.password(&format!("Password of {} on {}", file.handle.email(), file.label), false)
+            .await
+    }
+
+    /// Unlocks the chosen device, and gives what `then` makes of it.
+    pub(crate) async fn unlock<T>(
+        &self,
+        then: impl AsyncFnOnce(Client) -> Result<T, Error>,
+    ) -> Result<T> {
         let file = self.chosen()?;
-        let password = self
-            .password(&format!("Password of {} on {}", file.handle.email(), file.label), false)
-            .await?;
-        Ok(Client::new(self.moved(file.unlock(&password)?), &self.options()?)?)
+        let password = self.password_of(&file).await?;
+        let options = self.options()?;
+        let work =
+            async { then(Client::new(self.moved(file.unlock(&password)?), &options)?).await };
+        work.await.map_err(|error| with_advice(error, &file))
     }
 
     pub(crate) fn moved(&self, device: LocalDevice) -> LocalDevice {
@@ -174,9 +235,17 @@ impl Person {
     }
 
     pub(crate) async fn connect_with_standing(&self) -> Result<(Client, Standing)> {
-        let client = self.unlocked().await?;
-        let standing = client.standing().await?;
-        client.attention(&standing).await?.iter().for_each(alerts::show);
-        Ok((client, standing))
+        self.unlock(catch_up).await
     }
+
+    /// The same for a veto or a lock, which goes through even if the server has lost history.
+    pub(crate) async fn connect_in_emergency(&self) -> Result<(Client, Standing)> {
+        self.unlock(async |client| catch_up(client.despite_lost_history().await?).await).await
+    }
+}
+
+async fn catch_up(client: Client) -> Result<(Client, Standing), Error> {
+    let standing = client.standing().await?;
+    alerts::show_those(&client, &standing, |attention| attention.is_urgent()).await?;
+    Ok((client, standing))
 }

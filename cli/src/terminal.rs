@@ -6,12 +6,15 @@ use std::io::{self, BufRead, IsTerminal, Read, Write};
 
 use anstyle::{AnsiColor, Style};
 use anyhow::Result;
+use kith_client_core::Options;
+use kith_protocol::DateTime;
 pub(crate) use kith_protocol::{counted, series};
 use tokio::sync::Mutex;
 use tokio::task::JoinHandle;
 use zeroize::Zeroizing;
 
 use crate::failure::{Kind, bad_input};
+use crate::platform;
 
 const BOLD: Style = Style::new().bold();
 const MAX_LINE: u64 = 4096;
@@ -44,6 +47,15 @@ pub(crate) fn bold(text: impl Display) -> String {
     format!("{BOLD}{text}{BOLD:#}")
 }
 
+/// A time as people read it.
+pub(crate) fn when(time: DateTime) -> String {
+    kith_client_core::time_in_words(time, now())
+}
+
+pub(crate) fn now() -> DateTime {
+    Options::default().now()
+}
+
 pub(crate) fn is_interactive() -> bool {
     io::stdin().is_terminal() && io::stderr().is_terminal()
 }
@@ -56,11 +68,20 @@ pub(crate) fn progress(checked: usize, total: usize) {
     }
 }
 
+type Reading = JoinHandle<io::Result<Zeroizing<String>>>;
+
+/// The read that a dropped prompt has left under way.
+static READING: Mutex<Option<Reading>> = Mutex::const_new(None);
+
+/// Keys that were pressed while waiting must not answer a question that comes later.
+async fn discard_earlier_input() {
+    READING.lock().await.take_if(|reading| reading.is_finished());
+    platform::discard_typed_input(io::stdin());
+}
+
 /// The next line of input, or `None` at its end. If the future is dropped, the line that it was
 /// waiting for goes to the next caller.
 pub(crate) async fn read_line() -> Result<Option<Zeroizing<String>>> {
-    type Reading = JoinHandle<io::Result<Zeroizing<String>>>;
-    static READING: Mutex<Option<Reading>> = Mutex::const_new(None);
     let mut slot = READING.lock().await;
     let reading = slot.get_or_insert_with(|| {
         tokio::task::spawn_blocking(|| {
@@ -77,6 +98,9 @@ pub(crate) async fn read_line() -> Result<Option<Zeroizing<String>>> {
 
 /// Asks once. `otherwise` says how to do without an answer.
 pub(crate) async fn ask(question: &str, otherwise: &str) -> Result<String> {
+    if is_interactive() {
+        discard_earlier_input().await;
+    }
     let end = if is_interactive() { " " } else { "\n" };
     let _ = write!(anstream::stderr(), "{}{end}", bold(question));
     let answer =
@@ -99,6 +123,16 @@ pub(crate) async fn agrees(question: &str) -> Result<bool> {
     Ok(is_yes(&answer))
 }
 
+/// For a question that matters either way, so that Enter alone answers nothing.
+pub(crate) async fn decides(question: &str, otherwise: &str) -> Result<bool> {
+    loop {
+        let answer = ask(&format!("{question} [y/n]"), otherwise).await?;
+        if is_yes(&answer) || ["n", "no"].contains(&answer.to_lowercase().as_str()) {
+            return Ok(is_yes(&answer));
+        }
+    }
+}
+
 /// Fails unless the person agrees, or has said `--yes`.
 pub(crate) async fn confirm(question: &str, yes: bool) -> Result<()> {
     if yes || agrees(question).await? {
@@ -113,10 +147,10 @@ pub(crate) fn confirm_at_terminal(question: &str) -> Result<()> {
     let mut answer = String::from("yes");
     if io::stderr().is_terminal() {
         answer.clear();
+        let terminal = platform::open_terminal()?;
+        platform::discard_typed_input(&terminal);
         write!(anstream::stderr(), "{} [y/N] ", bold(question))?;
-        io::BufReader::new(std::fs::File::open("/dev/tty")?)
-            .take(MAX_LINE)
-            .read_line(&mut answer)?;
+        io::BufReader::new(terminal).take(MAX_LINE).read_line(&mut answer)?;
     }
     if is_yes(&answer) { Ok(()) } else { Err(Kind::Failed.saying("Nothing was changed.")) }
 }
@@ -127,9 +161,22 @@ fn is_yes(answer: &str) -> bool {
 
 /// Asks for a secret without showing it. A new one is typed twice.
 pub(crate) fn hidden(prompt: &str, twice: bool) -> Result<Zeroizing<String>> {
-    let mut dialogue = dialoguer::Password::new().with_prompt(prompt).report(false);
-    if twice {
-        dialogue = dialogue.with_confirmation("Once more", "They differ. Type it again.");
+    loop {
+        let typed = hidden_line(prompt)?;
+        if typed.is_empty() {
+            continue;
+        }
+        if !twice || hidden_line("Once more")? == typed {
+            return Ok(typed);
+        }
+        note("They differ. Type it again.");
     }
-    Ok(dialogue.interact()?.into())
+}
+
+fn hidden_line(prompt: &str) -> Result<Zeroizing<String>> {
+    let typed = platform::read_hidden(|| {
+        let _ = write!(anstream::stderr(), "{}: ", bold(prompt));
+    })?;
+    note("");
+    typed.ok_or_else(|| Kind::Interrupted.saying("Interrupted."))
 }

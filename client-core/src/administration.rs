@@ -1,6 +1,7 @@
+use itertools::Itertools;
 use kith_protocol::address::{Link, ServerAddress};
 use kith_protocol::commands::Coverage;
-use kith_protocol::{OrganizationId, Wire};
+use kith_protocol::{Email, OrganizationId, Wire};
 
 use secrecy::{ExposeSecret, SecretString};
 use serde::Deserialize;
@@ -80,6 +81,29 @@ impl Administration {
         let body = self.send(Request::get(url).header("Accept", "application/msgpack")).await?;
         Wire::decode(&body)
             .map_err(|error| Error::untrusted(format!("the report cannot be read ({error})")))
+    }
+
+    /// Locks a user's account, or lifts any lock on it. No administrator can lift this lock.
+    pub async fn lock_user(
+        &self,
+        organization: &OrganizationId,
+        email: &str,
+        locked: bool,
+    ) -> Result<()> {
+        let users = self.report(organization).await?;
+        let emails = || users.iter().map(|user| user.human_handle.email());
+        let typed: Email = email.trim().parse()?;
+        let same_mailbox =
+            emails().filter(|email| email.mailbox() == typed.mailbox()).exactly_one();
+        let email = emails().find(|email| **email == typed).or(same_mailbox.ok());
+        let email = email.ok_or_else(|| {
+            ErrorKind::UnknownUser
+                .because(format!("Nobody in {organization} has the email {typed}."))
+        })?;
+        let url =
+            self.http.server.route("administration/organizations", organization) + "/users/lock";
+        let body = json!({ "user_email": email.as_str(), "locked": locked });
+        self.send(post_json(url, &body)?).await.map(drop)
     }
 
     fn url(&self, path: &str) -> String {

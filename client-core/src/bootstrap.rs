@@ -57,8 +57,7 @@ impl Bootstrap {
         options: &Options,
     ) -> Result<LocalDevice> {
         let id = self.device.device_id;
-        home.save(&self.device, protection, options.now())?;
-        home.flush().await?;
+        home.keep(&self.device, protection, options).await?;
         let outcome = self.submit(options).await;
         if outcome.as_ref().is_err_and(|error| !matches!(error, Error::Offline(_))) {
             home.remove(id)?;

@@ -1,5 +1,6 @@
 use std::fmt;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use kith_protocol::commands::{
@@ -24,16 +25,23 @@ pub struct Client {
     pub(crate) connection: Connection,
     /// Empty until the first sync.
     ledger: Arc<Mutex<Option<Arc<Ledger>>>>,
+    has_warned_of_saving: Arc<AtomicBool>,
 }
 
 impl Client {
     /// A client for the server that `device` names. It sends nothing yet.
     pub fn new(device: LocalDevice, options: &Options) -> Result<Self> {
         let device = Arc::new(device);
-        let credential = Credential::Device(device.clone());
+        let options = &options.for_account(device.user_id)?;
+        let credential = Credential::Device(device.device_id, Arc::new(device.signing_key.clone()));
         let connection =
             Connection::new(&device.server_url, &device.organization_id, credential, options)?;
-        Ok(Self { device, connection, ledger: Arc::default() })
+        Ok(Self {
+            device,
+            connection,
+            ledger: Arc::default(),
+            has_warned_of_saving: Arc::default(),
+        })
     }
 
     /// The device, with its keys.
@@ -58,7 +66,7 @@ impl Client {
         let mut ledger = self.catch_up(&mut slot).await?;
         if let Some(newer) = ledger.with_policy(offered)? {
             ledger = Arc::new(newer);
-            self.save(ledger.clone()).await?;
+            self.save(ledger.clone()).await;
         }
         slot.insert(ledger).policy()
     }
@@ -76,7 +84,7 @@ impl Client {
             ledger.inherit_policy(&known);
         }
         let ledger = Arc::new(ledger);
-        self.save(ledger.clone()).await?;
+        self.save(ledger.clone()).await;
         Ok(slot.insert(ledger).clone())
     }
 
@@ -92,17 +100,51 @@ impl Client {
             .map_or(Ok(()), |home| home.forget_history(&self.device))
     }
 
+    /// A client for a veto or a lock, which must go through even if the server has lost history,
+    /// as just after a restore. In that case it warns, and checks from the root key. What this
+    /// device has kept stays as it is, so everything else still fails.
+    pub async fn despite_lost_history(&self) -> Result<Self> {
+        match self.policy().await {
+            Err(
+                error @ (Error::HistoryLost(_) | Error::HistoryUnreadable | Error::File { .. }),
+            ) => {
+                self.connection.options.warn(&error.to_string());
+                Ok(self.without_history())
+            }
+            outcome => outcome.map(|_| self.clone()),
+        }
+    }
+
+    pub(crate) fn without_history(&self) -> Self {
+        let mut client = Self { ledger: Arc::default(), ..self.clone() };
+        client.connection.options.home = None;
+        client
+    }
+
+    /// The time, by this client's clock.
+    pub fn now(&self) -> DateTime {
+        self.connection.options.now()
+    }
+
     fn saved_ledger(&self) -> Result<Ledger> {
         let saved = self.connection.options.home.as_ref().map(|home| home.history(&self.device));
         Ledger::new(&self.device).restored(saved.transpose()?.flatten())
     }
 
-    async fn save(&self, ledger: Arc<Ledger>) -> Result<()> {
-        self.blocking(move |client| {
+    /// The certificates can be fetched again, so a full disk stops nothing.
+    async fn save(&self, ledger: Arc<Ledger>) {
+        let saving = self.blocking(move |client| {
             let home = client.connection.options.home.as_ref();
             home.map_or(Ok(()), |home| home.save_history(&client.device, ledger.history()))
-        })
-        .await
+        });
+        if let Err(error) = saving.await
+            && !self.has_warned_of_saving.swap(true, Ordering::Relaxed)
+        {
+            self.connection.options.warn(&format!(
+                "The certificates could not be saved ({error}). Kith carries on, and will fetch \
+                 them again next time."
+            ));
+        }
     }
 
     /// `known` with what the server has that is newer, or `None` if there is nothing.

@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use kith_protocol::address::ServerAddress;
 use kith_protocol::commands::{CertificateGet, Command, Route};
-use kith_protocol::data::LocalDevice;
+use kith_protocol::crypto::SigningKey;
 use kith_protocol::wire::{Body, Fields, Record};
-use kith_protocol::{AuthToken, OrganizationId, Token, Wire};
+use kith_protocol::{AuthToken, DeviceId, OrganizationId, Token, Wire};
 
 use zeroize::Zeroizing;
 
@@ -69,6 +69,20 @@ impl Http {
         let why = match timeout(&*self.clock, DEADLINE, step).await {
             Some(Ok(done)) => return Ok(done),
             Some(Err(TransportError::Unreachable(why))) => refusals::quoted(&why),
+            Some(Err(TransportError::Certificate(why))) => {
+                let what = format!(
+                    "The certificate of {} cannot be trusted: {}.",
+                    self.server,
+                    refusals::quoted(&why)
+                );
+                return Err(ErrorKind::BadCertificate.because(what));
+            }
+            Some(Err(TransportError::Proxy(why))) => {
+                return Err(refusals::from_proxy(
+                    &self.server.to_string(),
+                    &refusals::quoted(&why),
+                ));
+            }
             None => "no answer in a minute".into(),
         };
         Err(ErrorKind::Unreachable.because(format!("Cannot reach {} ({why}).", self.server)))
@@ -79,7 +93,7 @@ impl Http {
 pub(crate) enum Credential {
     None,
     Invitation(Token),
-    Device(Arc<LocalDevice>),
+    Device(DeviceId, Arc<SigningKey>),
 }
 
 /// One route of one organization, with the credential that it needs.
@@ -101,7 +115,7 @@ impl Connection {
         let route = match credential {
             Credential::None => Route::Anonymous,
             Credential::Invitation(_) => Route::Invited,
-            Credential::Device(_) => Route::Authenticated,
+            Credential::Device(..) => Route::Authenticated,
         };
         let url = server.route(route.as_str(), organization);
         Ok(Self { http: Http::new(server, options)?, url, options: options.clone(), credential })
@@ -111,11 +125,23 @@ impl Connection {
         match &self.credential {
             Credential::None => request,
             Credential::Invitation(token) => request.bearer(&Zeroizing::new(token.expose_hex())),
-            Credential::Device(device) => request.bearer(&AuthToken::sign(
-                device.device_id,
-                &device.signing_key,
-                self.options.now(),
-            )),
+            Credential::Device(id, key) => {
+                request.bearer(&AuthToken::sign(*id, key, self.options.now()))
+            }
+        }
+    }
+
+    /// Whoever holds a link has no device to blame.
+    fn explain(&self, error: Error) -> Error {
+        let what = format!("This link is mistyped, or {} no longer knows it.", self.http.server);
+        match (&self.credential, error.kind()) {
+            (Credential::Invitation(_), ErrorKind::BadCredential) => {
+                ErrorKind::UnknownLink.because(what)
+            }
+            (Credential::Invitation(_), kind @ ErrorKind::UnknownOrganization) => {
+                kind.because(what)
+            }
+            _ => error,
         }
     }
 
@@ -123,7 +149,7 @@ impl Connection {
     pub(crate) async fn call<C: Command>(&self, command: &C) -> Result<C::Reply> {
         let request = Request::post(self.url.clone(), "application/msgpack", command.encode());
         let request = self.authorize(request).header("Api-Version", C::API_VERSION);
-        let response = self.http.send(request).await?;
+        let response = self.http.send(request).await.map_err(|error| self.explain(error))?;
         let limit = if C::NAME == CertificateGet::NAME { 4 * MAX_REPLY } else { MAX_REPLY };
         let body = self.http.read(response, limit).await?;
 

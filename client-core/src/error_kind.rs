@@ -75,6 +75,17 @@ wire_enum! {
         HistoryUnreadable = "history_unreadable",
         NeedMoreShares = "need_more_shares",
         File = "file",
+        /// The server's TLS certificate is not accepted.
+        BadCertificate = "bad_certificate",
+        ProxyRefused = "proxy_refused",
+        /// Something other than a server of this kind answers at the address.
+        NotKith = "not_kith",
+        /// The link is mistyped, or the server no longer knows it.
+        UnknownLink = "unknown_link",
+        /// Too few recipients have greeted the claimer for this recovery.
+        QuorumMissing = "quorum_missing",
+        /// It is too late to veto. Lock the device that the recovery has added.
+        RecoveryFinished = "recovery_finished",
     }
 }
 
@@ -108,6 +119,9 @@ const ADVICE: &[(ErrorKind, Variant, &str)] = {
         (DamagedClaim, Invalid, "Move it away to start over."),
         (NewerKeyFile, Invalid, "Upgrade to open it."),
         (UnsupportedKeyFile, Invalid, "Export a recovery file from Parsec."),
+        (BadCertificate, Invalid, "Whoever runs the server can tell you which to trust."),
+        (NotKith, Invalid, "Check the address, and whether this network wants you to sign in."),
+        (UnknownLink, Denied, "Copy the whole link again, or ask for a new one."),
         (BadAdminToken, Denied, "Give the one that it was started with."),
         (DeviceLocked, Denied, "Use another, or ask an administrator."),
         (UserRevoked, Denied, "Ask an administrator for a new invitation."),
@@ -151,12 +165,25 @@ impl ErrorKind {
             }
             "greeter_not_found" | "greeter_revoked" | "greeter_not_allowed" => Self::GreeterGone,
             "recovery_waiting" => Self::RecoveryWaiting,
+            "recovery_quorum_missing" => Self::QuorumMissing,
+            "recovery_finished" => Self::RecoveryFinished,
+            "proxy_refused" => Self::ProxyRefused,
             _ => Self::Refused,
         }
     }
 }
 
 impl Error {
+    /// Whether an outage of the server or of the network could be the cause, so that it may pass.
+    pub fn is_temporary(&self) -> bool {
+        use ErrorKind::{BadCertificate, NotKith, ProxyRefused};
+        match self {
+            Self::Offline(_) => true,
+            Self::Refused { status, .. } if status.starts_with("http_5") => true,
+            _ => matches!(self.kind(), BadCertificate | NotKith | ProxyRefused),
+        }
+    }
+
     /// Which case it is, so that no caller has to read the message.
     pub fn kind(&self) -> ErrorKind {
         use ErrorKind as Kind;

@@ -41,8 +41,14 @@ struct Frame {
 impl Client {
     /// Opens the event stream. Whatever happens after this returns will come from [`Events::next`].
     pub async fn events(&self) -> Result<Events> {
+        self.connection.events().await
+    }
+}
+
+impl Connection {
+    pub(crate) async fn events(&self) -> Result<Events> {
         let mut events = Events {
-            connection: self.connection.clone(),
+            connection: self.clone(),
             stream: None,
             unread: Vec::new(),
             frame: Frame::default(),
@@ -68,7 +74,8 @@ impl Events {
                 pause = (pause * 2).clamp(Duration::from_millis(250), Duration::from_secs(30));
                 match self.connect().await {
                     Ok(()) if self.last_id.is_none() => return Ok(Update::Missed),
-                    Ok(()) | Err(Error::Offline(_)) => continue,
+                    Ok(()) => continue,
+                    Err(error) if error.is_temporary() => continue,
                     Err(error) => return Err(error),
                 }
             };

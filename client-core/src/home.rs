@@ -5,12 +5,14 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use kith_protocol::address::ServerAddress;
+use kith_protocol::crypto::random;
 use kith_protocol::data::LocalDevice;
-use kith_protocol::{DateTime, DeviceId, Wire};
+use kith_protocol::{DateTime, DeviceId, UserId, Wire};
 
 use crate::ledger::History;
 use crate::platform::Storage;
-use crate::{DeviceFile, Error, Protection, Result};
+use crate::{Client, DeviceFile, Error, Options, Protection, Result};
 
 /// A folder of devices and of what they have learnt. Only its owner can read what is in it, and
 /// each file is replaced whole or not at all.
@@ -20,6 +22,18 @@ pub struct Home(Arc<dyn Storage>);
 // Each operation on a `Storage` is whole or absent, so a panic leaves nothing half done.
 impl UnwindSafe for Home {}
 impl RefUnwindSafe for Home {}
+
+/// More than a key file and a claim take together.
+const PROBE_SIZE: usize = 32 * 1024;
+
+fn authority_name(user: UserId) -> String {
+    format!("authorities/{user}.pem")
+}
+
+/// A file that somebody has copied in may have any name.
+fn name_of(file: &DeviceFile) -> String {
+    format!("devices/{}", file.path.file_name().unwrap_or_default().display())
+}
 
 fn key_name(device: DeviceId) -> String {
     format!("devices/{device}.keys")
@@ -59,7 +73,10 @@ impl Home {
     pub fn check_writable(&self) -> Result<()> {
         let name = format!("devices/{}.probe", DeviceId::generate());
         let failed = Error::file(self.path_of("devices"));
-        self.0.write(&name, &[]).and_then(|()| self.0.remove(&name)).map_err(failed)
+        self.0
+            .write(&name, &random::<PROBE_SIZE>())
+            .and_then(|()| self.0.remove(&name))
+            .map_err(failed)
     }
 
     /// Writes a device's key file, and says where.
@@ -70,8 +87,67 @@ impl Home {
         now: DateTime,
     ) -> Result<PathBuf> {
         let name = key_name(device.device_id);
-        self.write(&name, &protection.key_file(device, now).encode())?;
+        self.write(&name, &protection.key_file(device, now, now).encode())?;
         Ok(self.path_of(&name))
+    }
+
+    /// Saves a device that has just joined, with the authority that `options` trusts for its
+    /// server, and waits until both would survive a crash.
+    pub async fn keep(
+        &self,
+        device: &LocalDevice,
+        protection: &Protection,
+        options: &Options,
+    ) -> Result<()> {
+        self.remember_authority(device.user_id, options)?;
+        self.save(device, protection, options.now())?;
+        self.flush().await
+    }
+
+    /// Writes one of this home's key files again, such as under a new password.
+    pub async fn replace(
+        &self,
+        file: &DeviceFile,
+        device: &LocalDevice,
+        protection: &Protection,
+        now: DateTime,
+    ) -> Result<()> {
+        self.write(&name_of(file), &protection.key_file(device, file.created_on, now).encode())?;
+        self.flush().await
+    }
+
+    /// Gives a device its server's new address, once the server there has shown the account.
+    pub async fn set_server(
+        &self,
+        file: &DeviceFile,
+        password: &str,
+        server: ServerAddress,
+        options: &Options,
+    ) -> Result<()> {
+        let (device, protection) = file.unlock_to_change(password)?;
+        let moved = LocalDevice { server_url: server, ..device };
+        Client::new(moved.clone(), options)?.without_history().sync().await?;
+        self.remember_authority(moved.user_id, options)?;
+        self.replace(file, &moved, &protection, options.now()).await
+    }
+
+    /// Deletes one of this home's key files, and what was kept for it. The server is not told.
+    pub fn forget(&self, file: &DeviceFile) -> Result<()> {
+        self.delete(&name_of(file))?;
+        self.delete(&history_name(file.device_id))?;
+        if self.devices()?.iter().flatten().any(|other| other.is_same_account(file)) {
+            return Ok(());
+        }
+        self.delete(&authority_name(file.user_id))
+    }
+
+    fn remember_authority(&self, user: UserId, options: &Options) -> Result<()> {
+        options.authority().map_or(Ok(()), |pem| self.write(&authority_name(user), pem.as_bytes()))
+    }
+
+    pub(crate) fn authority(&self, user: UserId) -> Result<Option<String>> {
+        let pem = self.read(&authority_name(user))?;
+        Ok(pem.map(|pem| String::from_utf8_lossy(&pem).into_owned()))
     }
 
     /// Waits until all that was saved would survive a crash. On disk, it does so at once.

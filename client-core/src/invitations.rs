@@ -2,7 +2,7 @@
 
 use kith_protocol::address::{Action, Link};
 use kith_protocol::commands::*;
-use kith_protocol::data::InvitationKind;
+use kith_protocol::data::{InvitationKind, Profile};
 use kith_protocol::{Email, Token, UserId};
 
 use crate::refusals::{accepted, refusal};
@@ -27,6 +27,57 @@ impl Client {
         claimer_email: Email,
         send_email: bool,
     ) -> Result<SentInvitation> {
+        let ledger = self.sync().await?;
+        self.invite_unless_known(claimer_email, send_email, &ledger, &self.invitations().await?)
+            .await
+    }
+
+    /// Invites each of several people, and says what became of each. A failure that would be the
+    /// same for all of them ends it: inviting the same list again then sends no second link.
+    pub async fn invite_users(
+        &self,
+        emails: &[Email],
+        send_email: bool,
+    ) -> Result<Vec<Result<SentInvitation>>> {
+        let ledger = self.sync().await?;
+        let earlier = self.invitations().await?;
+        let mut outcomes = Vec::new();
+        for email in emails {
+            match self.invite_unless_known(email.clone(), send_email, &ledger, &earlier).await {
+                Err(error)
+                    if error.kind() != ErrorKind::AlreadyEnrolled
+                        && error.kind() != ErrorKind::InvalidInput =>
+                {
+                    return Err(error);
+                }
+                outcome => outcomes.push(outcome),
+            }
+        }
+        Ok(outcomes)
+    }
+
+    async fn invite_unless_known(
+        &self,
+        claimer_email: Email,
+        send_email: bool,
+        ledger: &Ledger,
+        earlier: &[Invitation],
+    ) -> Result<SentInvitation> {
+        if ledger.me()?.profile == Profile::Admin {
+            ledger.check_mailbox_is_free(&claimer_email)?;
+        }
+        for invitation in earlier {
+            if let Invitation::User {
+                claimer_email: first, status: InvitationStatus::Pending, ..
+            } = invitation
+                && *first != claimer_email
+                && first.mailbox() == claimer_email.mailbox()
+            {
+                return Err(Error::invalid(format!(
+                    "This person is invited already, as {first}. Use that invitation, or cancel it."
+                )));
+            }
+        }
         match self.connection.call(&InviteNewUser { claimer_email, send_email }).await? {
             InviteNewUserReply::Ok(invited) => Ok(self.sent(InvitationKind::User, invited)),
             other => Err(refusal(&other)),
@@ -44,10 +95,11 @@ impl Client {
     /// Invites `owner` to recover their account. Only a recipient of their setup may.
     pub async fn invite_recovery(&self, owner: UserId, send_email: bool) -> Result<SentInvitation> {
         let ledger = self.sync().await?;
-        if owner == self.device().user_id || ledger.setup_of(owner).is_none() {
+        let Some(setup) = ledger.setup_of(owner).filter(|_| owner != self.device().user_id) else {
             let owner = ledger.user(owner)?;
             return Err(ErrorKind::NotARecipient.because(format!("You hold no share of {owner}.")));
-        }
+        };
+        ledger.check_enough_remain(setup)?;
         match self
             .connection
             .call(&InviteNewRecovery { claimer_user_id: owner, send_email })

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use kith_protocol::address::ServerAddress;
 use kith_protocol::crypto::{PasswordAlgorithm, SecretKey};
 use kith_protocol::data::{KeyFile, KeyFileContent, LocalDevice};
-use kith_protocol::{DateTime, DeviceId, DeviceLabel, HumanHandle, OrganizationId, Wire};
+use kith_protocol::{DateTime, DeviceId, DeviceLabel, HumanHandle, OrganizationId, UserId, Wire};
 
 use crate::{Error, ErrorKind, Result};
 
@@ -36,9 +36,14 @@ impl Protection {
         Ok(Self { key: algorithm.derive(password)?, algorithm })
     }
 
-    pub(crate) fn key_file(&self, device: &LocalDevice, now: DateTime) -> KeyFile {
+    pub(crate) fn key_file(
+        &self,
+        device: &LocalDevice,
+        created_on: DateTime,
+        now: DateTime,
+    ) -> KeyFile {
         KeyFile::Password(KeyFileContent {
-            created_on: now,
+            created_on,
             protected_on: now,
             server_url: device.server_url.clone(),
             organization_id: device.organization_id.clone(),
@@ -67,6 +72,8 @@ pub struct DeviceFile {
     pub organization: OrganizationId,
     /// Whose device it is.
     pub handle: HumanHandle,
+    /// Their id.
+    pub user_id: UserId,
     /// The device.
     pub device_id: DeviceId,
     /// The device's label.
@@ -116,6 +123,7 @@ impl DeviceFile {
             server: content.server_url.clone(),
             organization: content.organization_id.clone(),
             handle: content.human_handle.clone(),
+            user_id: content.user_id,
             device_id: content.device_id,
             label: content.device_label.clone(),
             created_on: content.created_on,
@@ -139,31 +147,37 @@ impl DeviceFile {
         files.iter().all(|other| other.is_same_account(newest)).then_some(newest)
     }
 
-    fn is_same_account(&self, other: &Self) -> bool {
-        self.server == other.server
-            && self.organization == other.organization
-            && self.handle.email() == other.handle.email()
+    /// An account is its organization and its user, wherever its server has moved to.
+    pub fn is_same_account(&self, other: &Self) -> bool {
+        self.organization == other.organization && self.user_id == other.user_id
     }
 
     /// Opens it with its password or passphrase, around which an editor may have added spaces. This
     /// blocks for a few tenths of a second.
     pub fn unlock(&self, secret: &str) -> Result<LocalDevice> {
-        match self.unlock_exactly(secret) {
-            Err(Error::WrongPassword) if secret.trim() != secret => {
-                self.unlock_exactly(secret.trim())
-            }
-            outcome => outcome,
-        }
+        Ok(self.unlock_with_key(secret)?.0)
     }
 
-    fn unlock_exactly(&self, secret: &str) -> Result<LocalDevice> {
-        let key = match &self.content.algorithm {
-            Some(algorithm) => algorithm.derive(secret)?,
-            None => SecretKey::from_passphrase(secret)?,
-        };
-        LocalDevice::unlock(&self.content.ciphertext, &key).map_err(|error| match error {
-            kith_protocol::Error::Undecipherable => Error::WrongPassword,
-            other => other.into(),
+    /// The same, with the protection under which to save it again.
+    pub fn unlock_to_change(&self, password: &str) -> Result<(LocalDevice, Protection)> {
+        let algorithm =
+            self.content.algorithm.clone().ok_or_else(|| {
+                Error::invalid("A recovery file cannot be changed. Import it first.")
+            })?;
+        let (device, key) = self.unlock_with_key(password)?;
+        Ok((device, Protection { algorithm, key }))
+    }
+
+    fn unlock_with_key(&self, secret: &str) -> Result<(LocalDevice, SecretKey)> {
+        crate::password::try_spellings(secret, |secret| {
+            let key = match &self.content.algorithm {
+                Some(algorithm) => algorithm.derive(secret)?,
+                None => SecretKey::from_passphrase(secret)?,
+            };
+            match LocalDevice::unlock(&self.content.ciphertext, &key) {
+                Err(kith_protocol::Error::Undecipherable) => Err(Error::WrongPassword),
+                device => Ok((device?, key)),
+            }
         })
     }
 }

@@ -39,7 +39,13 @@
 //!
 //! `examples/recovery.rs` plays a whole recovery, from both sides.
 
+mod activity;
+mod devices;
+mod invitees;
+mod password;
 pub mod platform;
+mod times;
+mod watcher;
 
 mod administration;
 mod bootstrap;
@@ -76,6 +82,7 @@ pub use handshake::{
 };
 pub use home::Home;
 pub use invitations::SentInvitation;
+pub use invitees::Invitees;
 pub use key_file::{DeviceFile, Protection};
 /// The types that this library's functions take and give.
 pub use kith_protocol as protocol;
@@ -83,12 +90,15 @@ pub use ledger::{Device, Ledger, PolicyInForce, Setup, User};
 #[cfg(feature = "native")]
 pub use native::{Existing, make_private_folder, write_private_file};
 pub use options::Options;
+pub use password::password_weakness;
 pub use policy::{PolicyWarning, design_template};
 pub use recovery::{
-    Aftermath, Attention, Contribution, EarlierClaim, Recovery, RecoveryGreeting, Renewal,
-    SavedClaim, SetupPlan, SetupStanding, Standing, quorums,
+    Aftermath, Attention, Caution, Contribution, EarlierClaim, Recovery, RecoveryGreeting, Renewal,
+    Repair, SavedClaim, SetupPlan, SetupStanding, Standing, quorums,
 };
-pub use secrets::Secret;
-pub use users::Dependant;
+pub use secrets::{Secret, SecretVersion};
+pub use times::{time_in_words, with_local_times};
+pub use users::{Dependant, Suspended};
+pub use watcher::{Watched, Watcher};
 
 type Result<T, E = Error> = std::result::Result<T, E>;

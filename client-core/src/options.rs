@@ -2,8 +2,8 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use kith_protocol::DateTime;
 use kith_protocol::address::ServerAddress;
+use kith_protocol::{DateTime, UserId};
 
 use crate::platform::{BoxFuture, Clock, Transport};
 use crate::{Home, Result};
@@ -15,7 +15,10 @@ pub struct Options {
     pub(crate) clock: Arc<dyn Clock>,
     pub(crate) home: Option<Home>,
     progress: Option<Arc<dyn Fn(usize, usize) + Send + Sync>>,
+    warnings: Option<Warnings>,
 }
+
+type Warnings = Arc<dyn Fn(&str) + Send + Sync>;
 
 #[derive(Clone)]
 enum Network {
@@ -56,7 +59,7 @@ impl Options {
     }
 
     fn of(network: Network, clock: impl Clock + 'static) -> Self {
-        Self { network, clock: Arc::new(clock), home: None, progress: None }
+        Self { network, clock: Arc::new(clock), home: None, progress: None, warnings: None }
     }
 
     /// Trusts the certificate authorities in this PEM text, in place of the system's. A
@@ -83,6 +86,43 @@ impl Options {
     /// Calls `progress(checked, total)` while new certificates are being checked.
     pub fn with_progress(self, progress: impl Fn(usize, usize) + Send + Sync + 'static) -> Self {
         Self { progress: Some(Arc::new(progress)), ..self }
+    }
+
+    /// Calls `warn(sentence)` for a fault that stops nothing, such as a cache that cannot be saved.
+    pub fn with_warnings(self, warn: impl Fn(&str) + Send + Sync + 'static) -> Self {
+        Self { warnings: Some(Arc::new(warn)), ..self }
+    }
+
+    pub(crate) fn warn(&self, sentence: &str) {
+        self.warnings.iter().for_each(|warn| warn(sentence));
+    }
+
+    pub(crate) fn authority(&self) -> Option<&str> {
+        match &self.network {
+            #[cfg(feature = "native")]
+            Network::Native { authority } => authority.as_deref(),
+            Network::Given(_) => None,
+        }
+    }
+
+    /// With the authority that was given when this account joined, unless another is given now.
+    pub(crate) fn for_account(&self, user: UserId) -> Result<Self> {
+        let remembered = match &self.home {
+            Some(home) if self.authority().is_none() => home.authority(user)?,
+            _ => None,
+        };
+        Ok(match remembered {
+            #[cfg(feature = "native")]
+            Some(pem) => self.clone().with_authority(pem),
+            _ => self.clone(),
+        })
+    }
+
+    /// The same for a link, whose server an account in the home may know already.
+    pub(crate) fn for_server(&self, server: &ServerAddress) -> Result<Self> {
+        let files = self.home.iter().flat_map(Home::devices).flatten().flatten();
+        let known = files.filter(|file| file.server == *server).max_by_key(|file| file.created_on);
+        known.map_or_else(|| Ok(self.clone()), |file| self.for_account(file.user_id))
     }
 
     /// The time, by the clock chosen.

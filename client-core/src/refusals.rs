@@ -35,6 +35,7 @@ pub(crate) fn from_status(status: &str, reason: Option<&str>) -> Error {
         "request_not_found" => "That request has expired, or has been decided already.",
         "secret_exists" => "You have a secret of that name already.",
         "secret_not_found" => "You have no secret of that name.",
+        "secret_version_not_found" => "That secret has no such earlier version.",
         "author_not_allowed" => {
             "You are not allowed to do that. Ask an administrator, or somebody whom it concerns."
         }
@@ -99,12 +100,27 @@ fn refusal_code(body: &serde_json::Value) -> Option<RefusalCode> {
     }
 }
 
+pub(crate) fn from_proxy(server: &str, why: &str) -> Error {
+    Error::Refused {
+        status: "proxy_refused".into(),
+        message: format!(
+            "A proxy between you and {server} refused the request ({why}). Check this machine's \
+             proxy settings, or ask whoever runs the network to allow that address."
+        ),
+    }
+}
+
 /// An answer that is not a 200, with its body.
 pub(crate) fn from_http(status: u16, server: &str, body: &serde_json::Value) -> Error {
     let code = refusal_code(body);
     let detail =
         quoted(body["detail"].as_str().or(body["detail"][0]["msg"].as_str()).unwrap_or_default());
+    // A Kith or Parsec server explains each refusal in JSON.
+    let is_from_server = body.get("detail").is_some();
     match status {
+        401 | 403 | 407 if !is_from_server => from_proxy(server, &format!("HTTP {status}")),
+        300..=399 | 404 if !is_from_server => ErrorKind::NotKith
+            .because(format!("What answers at {server} is not a Kith server (HTTP {status}).")),
         403 if code == Some(RefusalCode::DeviceLocked) => {
             ErrorKind::DeviceLocked.because("This device is locked.")
         }

@@ -1,7 +1,7 @@
 //! Small named secrets under the user's key, which come back with the account.
 
 use kith_protocol::DateTime;
-use kith_protocol::commands::{SecretDelete, SecretGet, SecretGetReply, SecretPut, StoredSecret};
+use kith_protocol::commands::*;
 use kith_protocol::crypto::Digest;
 use kith_protocol::data::{NamedSecret, SecretValue};
 
@@ -18,6 +18,20 @@ pub struct Secret {
     pub value: SecretValue,
     /// When it was stored, by the server's word.
     pub updated_on: DateTime,
+}
+
+/// What a secret was before it was replaced or removed.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct SecretVersion {
+    /// The secret as it was.
+    pub secret: Secret,
+    /// It counts from 1 for each name.
+    pub version: u64,
+    /// When it stopped being the present one.
+    pub replaced_on: DateTime,
+    /// When the server erases it.
+    pub kept_until: DateTime,
 }
 
 impl Client {
@@ -51,26 +65,62 @@ impl Client {
         Ok(all)
     }
 
-    /// Erases a secret.
+    /// Removes a secret. It stays in the history for 30 days beyond the waiting period.
     pub async fn delete_secret(&self, name: &str) -> Result<()> {
         accepted(&self.connection.call(&SecretDelete { slot: self.slot(name) }).await?)
     }
 
-    async fn fetch_secrets(&self, slot: Option<Digest>) -> Result<Vec<Secret>> {
-        let open = |stored: StoredSecret| {
-            let opened = NamedSecret::unlock(
-                &self.device().user_realm_key,
-                slot.unwrap_or(stored.slot),
-                &stored.ciphertext,
-            );
-            let NamedSecret { name, value, .. } = opened.map_err(|_| {
-                Error::untrusted("the server has altered a secret, or swapped it for another")
-            })?;
-            Ok(Secret { name, value, updated_on: stored.updated_on })
+    /// The earlier versions of one secret, or of all, newest first. One that does not open is left
+    /// out, so that junk from a thief hides none of the others.
+    pub async fn secret_history(&self, name: Option<&str>) -> Result<Vec<SecretVersion>> {
+        let slot = name.map(|name| self.slot(name));
+        let open = |StoredVersion { secret, version, replaced_on, kept_until }| {
+            let secret = self.open_secret(slot, secret).ok()?;
+            Some(SecretVersion { secret, version, replaced_on, kept_until })
         };
-        match self.connection.call(&SecretGet { slot }).await? {
-            SecretGetReply::Ok { secrets } => secrets.into_iter().map(open).collect(),
+        match self.connection.call(&SecretHistory { slot }).await? {
+            SecretHistoryReply::Ok { versions } => {
+                Ok(versions.into_iter().filter_map(open).collect())
+            }
             other => Err(refusal(&other)),
         }
+    }
+
+    /// Brings back an earlier version, by default the latest, and says which. The present one takes
+    /// its place in the history.
+    pub async fn restore_secret(&self, name: &str, version: Option<u64>) -> Result<u64> {
+        let history = self.secret_history(Some(name)).await?;
+        let mut numbers = history.iter().map(|one| one.version);
+        let found = numbers.find(|&number| version.is_none_or(|wanted| wanted == number));
+        let version = found.ok_or_else(|| from_status("secret_version_not_found", None))?;
+        accepted(&self.connection.call(&SecretRestore { slot: self.slot(name), version }).await?)?;
+        Ok(version)
+    }
+
+    /// Erases a secret's earlier versions, and says how many. Under a waiting period it is
+    /// [`Error::Pending`] at first.
+    pub async fn erase_secret_history(&self, name: &str) -> Result<u64> {
+        match self.connection.call(&SecretErase { slot: self.slot(name) }).await? {
+            SecretEraseReply::Ok { versions } => Ok(versions),
+            other => Err(refusal(&other)),
+        }
+    }
+
+    async fn fetch_secrets(&self, slot: Option<Digest>) -> Result<Vec<Secret>> {
+        match self.connection.call(&SecretGet { slot }).await? {
+            SecretGetReply::Ok { secrets } => {
+                secrets.into_iter().map(|stored| self.open_secret(slot, stored)).collect()
+            }
+            other => Err(refusal(&other)),
+        }
+    }
+
+    fn open_secret(&self, asked: Option<Digest>, stored: StoredSecret) -> Result<Secret> {
+        let key = &self.device().user_realm_key;
+        let opened = NamedSecret::unlock(key, asked.unwrap_or(stored.slot), &stored.ciphertext);
+        let NamedSecret { name, value, .. } = opened.map_err(|_| {
+            Error::untrusted("the server has altered a secret, or swapped it for another")
+        })?;
+        Ok(Secret { name, value, updated_on: stored.updated_on })
     }
 }

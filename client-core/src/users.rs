@@ -1,10 +1,11 @@
 //! What an administrator does to other users.
 
-use kith_protocol::commands::{UserRevoke, UserUpdate};
+use kith_protocol::commands::{UserRevoke, UserStates, UserStatesReply, UserUpdate};
 use kith_protocol::data::{Profile, RevocationCertificate, UpdateCertificate};
 use kith_protocol::{HumanHandle, UserId};
+use std::collections::BTreeSet;
 
-use crate::refusals::accepted;
+use crate::refusals::{accepted, refusal};
 use crate::{Client, Error, Result};
 
 /// Somebody whose recovery rests on a user who is about to be revoked.
@@ -17,7 +18,28 @@ pub struct Dependant {
     pub others_suffice: bool,
 }
 
+/// The users who have no access for now.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Suspended {
+    /// Their account is locked.
+    pub locked: BTreeSet<UserId>,
+    /// Whoever runs the server has frozen them.
+    pub frozen: BTreeSet<UserId>,
+}
+
 impl Client {
+    /// Who is locked or frozen, by the server's word. It is empty if the server does not say.
+    pub async fn suspended_users(&self) -> Result<Suspended> {
+        match self.connection.call(&UserStates {}).await {
+            Ok(UserStatesReply::Ok { locked, frozen }) => Ok(Suspended { locked, frozen }),
+            Ok(UserStatesReply::AuthorNotAllowed) | Err(Error::Unsupported) => {
+                Ok(Suspended::default())
+            }
+            other => Err(refusal(&other?)),
+        }
+    }
+
     /// Whose recovery would suffer without this user. It is the server's word.
     pub async fn dependants_of(&self, leaving: UserId) -> Result<Vec<Dependant>> {
         let mut dependants = Vec::new();
@@ -32,7 +54,7 @@ impl Client {
         Ok(dependants)
     }
 
-    /// Removes another user, with all their devices, for good.
+    /// Removes another user, with all their devices and stored secrets, for good.
     pub async fn revoke_user(&self, user_id: UserId) -> Result<()> {
         self.check_is_other(user_id)?;
         let author = self.device().device_id;

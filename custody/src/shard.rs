@@ -22,6 +22,8 @@ const PREFIX: &str = "KITH1";
 /// Scheme, index, K and N, then the generation and the value.
 pub(crate) const SIZE: usize = 4 + 16 + 32;
 const CHECKSUM: usize = 7;
+/// Over how many lines a shard may be written.
+const MAX_LINES: usize = 32;
 
 static BASE32: LazyLock<Encoding> = LazyLock::new(|| {
     let symbols = "0123456789ABCDEFGHJKMNPQRSTVWXYZ".into();
@@ -147,11 +149,34 @@ impl Shard {
 impl FromStr for Shard {
     type Err = BadShard;
 
-    /// Letter case, spaces, dashes and line breaks do not matter. O is read as 0, and I and L as 1.
+    /// Letter case, spaces, dashes and line breaks do not matter, and neither do lines of notes
+    /// above or below it. O is read as 0, and I and L as 1.
     fn from_str(text: &str) -> Result<Self, BadShard> {
         if text.contains("-----BEGIN ") {
             return Err(BadShard::Encrypted);
         }
+        let mut verdict = Self::read(text);
+        let starts = text.match_indices(['K', 'k']).map(|(start, _)| &text[start..]);
+        let is_start =
+            |rest: &&str| rest.get(..5).is_some_and(|word| word.eq_ignore_ascii_case(PREFIX));
+        let starts: Vec<_> = starts.filter(is_start).take(MAX_LINES).collect();
+        let mut found = Vec::new();
+        for rest in starts {
+            let ends = rest.match_indices('\n').map(|(end, _)| end).take(MAX_LINES);
+            let mut tries = ends.chain([rest.len()]).map(|end| Self::read(&rest[..end]));
+            match tries.find(|outcome| !matches!(outcome, Err(BadShard::Typo))) {
+                Some(Ok(shard)) => found.push(shard),
+                Some(Err(bad)) => verdict = Err(bad),
+                None => verdict = verdict.or(Err(BadShard::Typo)),
+            }
+        }
+        // With several in one file, it is not clear which is meant.
+        if found.len() == 1 { Ok(found.remove(0)) } else { verdict }
+    }
+}
+
+impl Shard {
+    fn read(text: &str) -> Result<Self, BadShard> {
         let mut clean = Zeroizing::new(Vec::with_capacity(text.len()));
         clean.extend(text.chars().filter(|c| c.is_alphanumeric()).map(|c| {
             match c.to_ascii_uppercase() {

@@ -91,7 +91,8 @@ const fn invalid(rule: &'static str) -> Error {
 }
 
 const NO_SCHEME: Error = invalid("it must start with https://, http:// or parsec3://");
-const CUT: Error = invalid("its `p=` part is missing or cut; copy the whole link, and quote it");
+const CUT: Error =
+    invalid("its `p=` part is mistyped, missing or cut; copy the whole link, and quote it");
 
 /// Reads a URL as people paste it: in quotes or brackets, or wrapped over lines.
 fn parse_url(text: &str) -> Result<Url, Error> {
@@ -196,8 +197,25 @@ impl Link {
 impl FromStr for Link {
     type Err = Error;
 
-    /// Reads either form.
+    /// Reads either form, with whatever prose, chat or a mail filter has put around it.
     fn from_str(text: &str) -> Result<Self, Error> {
+        let mut error = match Self::read(text) {
+            Ok(link) => return Ok(link),
+            Err(error) => error,
+        };
+        for candidate in crate::pasted::candidates(text) {
+            match Self::read(&candidate) {
+                Ok(link) => return Ok(link),
+                Err(closer) if candidate.contains("p=") => error = closer,
+                Err(_) => {}
+            }
+        }
+        Err(error)
+    }
+}
+
+impl Link {
+    fn read(text: &str) -> Result<Self, Error> {
         let url = parse_url(text)?;
         let server = ServerAddress::of(&url)?;
         let prefix = if url.scheme() == "parsec3" { "/" } else { "/redirect/" };
@@ -210,8 +228,9 @@ impl FromStr for Link {
             Some(BOOTSTRAP_ACTION) => Wire::decode(&payload).map(Action::Bootstrap),
             Some(action) => {
                 let kind = InvitationKind::ALL.iter().find(|&&kind| claim_action(kind) == action);
-                let kind =
-                    *kind.ok_or(invalid("it is neither an invitation nor a bootstrap link"))?;
+                let kind = *kind.ok_or(invalid(
+                    "it is mistyped, or is neither an invitation nor a bootstrap link",
+                ))?;
                 Wire::decode(&payload).map(|token| Action::Claim(kind, token))
             }
         };

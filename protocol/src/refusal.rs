@@ -9,6 +9,8 @@ wire_enum! {
         NoCredential = "no_credential",
         BadCredential = "bad_credential",
         DeviceLocked = "device_locked",
+        /// A recovery device has asked for more than it may.
+        DeviceAsleep = "recovery_device_asleep",
         StaleForm = "stale_form",
         NotFound = "not_found",
         NotAcceptable = "not_acceptable",

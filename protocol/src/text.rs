@@ -107,6 +107,16 @@ text!(
     |text| is_email(text).then(|| text.to_owned())
 );
 
+impl Email {
+    /// What every spelling of this mailbox has in common: no letter case, padding or quotes.
+    pub fn mailbox(&self) -> String {
+        let (local, domain) = self.0.rsplit_once('@').unwrap_or_default();
+        let local = unpadded(local);
+        let local = between(local, '"', '"').unwrap_or(local).replace('\\', "");
+        format!("{local}@{}", unpadded(domain)).to_ascii_lowercase()
+    }
+}
+
 /// Close to RFC 5322's `addr-spec` without comments, in at most 1,024 bytes.
 fn is_email(text: &str) -> bool {
     text.len() <= 1024

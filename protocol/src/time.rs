@@ -43,6 +43,13 @@ impl DateTime {
         self.format(SecondsFormat::Micros)
     }
 
+    /// For a reader whose zone is not known: "Friday 25 December 2026 at 14:05 UTC".
+    pub fn in_utc(self) -> String {
+        let words = |time: chrono::DateTime<_>| time.format("%A %-d %B %Y at %H:%M UTC");
+        chrono::DateTime::<chrono::Utc>::from_timestamp_micros(self.0)
+            .map_or_else(|| self.to_string(), |time| words(time).to_string())
+    }
+
     fn format(self, precision: SecondsFormat) -> String {
         chrono::DateTime::from_timestamp_micros(self.0)
             .map_or_else(|| format!("{} µs", self.0), |time| time.to_rfc3339_opts(precision, true))

@@ -18,3 +18,19 @@ pub fn series<T: Display>(items: impl IntoIterator<Item = T>, joiner: &str) -> S
     let last = items.pop().unwrap_or_default();
     if items.is_empty() { last } else { format!("{} {joiner} {last}", items.join(", ")) }
 }
+
+/// `text` as one word of a shell command, in quotes if it needs them.
+pub fn shell_word(text: &str) -> String {
+    let is_plain = |c: char| c.is_alphanumeric() || "/._-@+:,".contains(c);
+    if !text.is_empty() && text.chars().all(is_plain) {
+        text.to_owned()
+    } else {
+        format!("'{}'", text.replace('\'', r"'\''"))
+    }
+}
+
+/// The same for a command's last argument, which must not be taken for a flag.
+pub fn last_argument(text: &str) -> String {
+    let end_of_flags = if text.starts_with('-') { "-- " } else { "" };
+    format!("{end_of_flags}{}", shell_word(&crate::printable(text)))
+}

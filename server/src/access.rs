@@ -7,6 +7,7 @@ use kith_protocol::{AuthToken, Authored, DateTime, DeviceId, OrganizationId, Sig
 use crate::activity::Actor;
 use crate::app::App;
 use crate::error::{Fault, Refusal, Result, ensure};
+use crate::safeguards::Access;
 
 use crate::store::{Device, Invitation, Organization};
 use crate::transaction::Tx;
@@ -32,7 +33,7 @@ impl Device {
 
     fn admit(&self) -> Result<(), Refusal> {
         ensure(!self.user.is_revoked(), Refusal::Revoked)?;
-        ensure(self.lock.is_none(), Refusal::Locked)?;
+        ensure(self.access != Access::Locked, Refusal::Locked)?;
         ensure(!self.user.is_frozen(), Refusal::Frozen)
     }
 }
@@ -46,6 +47,7 @@ impl Invitation {
 impl App {
     /// An organization, expired or not.
     pub(crate) async fn organization(&self, name: &OrganizationId) -> Result<Arc<Organization>> {
+        self.keep_time().await;
         Ok(self.store.organization(name).await?.ok_or(Refusal::NotFound("Organization"))?)
     }
 

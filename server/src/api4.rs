@@ -122,6 +122,9 @@ pub(crate) async fn reveal(
             RecoveryRevealReply::Ok { ciphered_data }
         }
         api5::RecoveryRevealReply::Waiting { reason } => RecoveryRevealReply::Waiting { reason },
+        api5::RecoveryRevealReply::QuorumMissing { reason } => {
+            RecoveryRevealReply::QuorumMissing { reason }
+        }
         _ => RecoveryRevealReply::NotFound,
     })
 }

@@ -1,10 +1,12 @@
 //! What every request shares.
 
 use std::sync::{Arc, Weak};
+use std::time::Duration;
 
 use kith_protocol::DateTime;
 use kith_protocol::address::ServerAddress;
 use kith_protocol::crypto::Digest;
+use parking_lot::RwLock;
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
@@ -37,6 +39,8 @@ pub(crate) struct App {
     /// Places for requests with large bodies.
     pub(crate) large_bodies: Semaphore,
     pub(crate) metrics: Metrics,
+    /// When this node last noted in the database that it is serving.
+    pub(crate) stamped_on: RwLock<Option<DateTime>>,
     pub(crate) stopping: CancellationToken,
     /// Everything that a shutdown waits for.
     pub(crate) tasks: TaskTracker,
@@ -62,6 +66,7 @@ impl App {
             throttle: Throttle::new(config.rate_limit),
             large_bodies: Semaphore::new(LARGE_BODIES),
             metrics: Metrics::new(),
+            stamped_on: RwLock::default(),
             stopping: CancellationToken::new(),
             tasks: TaskTracker::new(),
             config,
@@ -93,6 +98,12 @@ impl App {
 
     pub(crate) fn now(&self) -> DateTime {
         self.config.clock.now()
+    }
+
+    /// A clock that was set back is as far from its stamp as one that has jumped ahead.
+    pub(crate) fn has_stamped_within(&self, span: Duration) -> bool {
+        let now = self.config.clock.source_time();
+        self.stamped_on.read().is_some_and(|then| now.since(then).max(then.since(now)) < span)
     }
 
     /// Runs a background job until the server stops.

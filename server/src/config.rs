@@ -130,17 +130,32 @@ impl Config {
 
 /// The source of the time. The default is the system's.
 #[derive(Clone)]
-pub struct Clock(Arc<dyn Fn() -> DateTime + Send + Sync>);
+pub struct Clock {
+    source: Arc<dyn Fn() -> DateTime + Send + Sync>,
+    skipped: Arc<dyn Fn() -> Duration + Send + Sync>,
+}
 
 impl Clock {
-    /// A clock that says whatever `now` returns.
+    /// A clock that says whatever `now` returns. When it jumps by over five minutes, that counts
+    /// towards no waiting period.
     pub fn new(now: impl Fn() -> DateTime + Send + Sync + 'static) -> Self {
-        Self(Arc::new(now))
+        Self { source: Arc::new(now), skipped: Arc::new(|| Duration::ZERO) }
+    }
+
+    /// This clock, ahead by whatever `skipped` returns. That time counts as though the server had
+    /// been serving all along, so that a test or a demo need not sit out a waiting period.
+    pub fn fast_forwarded(self, skipped: impl Fn() -> Duration + Send + Sync + 'static) -> Self {
+        Self { skipped: Arc::new(skipped), ..self }
     }
 
     /// The current time.
     pub fn now(&self) -> DateTime {
-        self.0()
+        self.source_time() + (self.skipped)()
+    }
+
+    /// The time by which gaps in service are measured.
+    pub(crate) fn source_time(&self) -> DateTime {
+        (self.source)()
     }
 }
 

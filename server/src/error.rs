@@ -99,6 +99,8 @@ pub(crate) enum Refusal {
     /// Released clients know this refusal by its sentence, so that must not change.
     #[error("This device is locked")]
     Locked,
+    #[error("A recovery device has no event stream")]
+    Asleep,
     #[error("{}", .0.message())]
     InvitationClosed(Ending),
     #[error("The body is over 1 MiB")]

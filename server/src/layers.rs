@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 /// From the bottom up. A module may import only those before it.
-const ORDER: &str = "error config data_dir telemetry throttle store vault hub cache safeguards \
-                     activity audit mail app relay transaction access outbox certificates \
-                     organizations secrets invitations conduit recovery policy users api4 custody \
-                     backup http server";
+const ORDER: &str = "error config data_dir telemetry throttle safeguards store vault hub cache \
+                     activity audit mail app relay notify transaction uptime access accounts \
+                     outbox certificates organizations invitations conduit recovery secrets \
+                     policy users api4 custody backup http server";
 
 /// For each module in a folder, the text of all its files.
 fn modules(folder: &Path) -> BTreeMap<String, String> {

@@ -13,10 +13,13 @@
 //! # Ok(()) }
 //! ```
 
+mod accounts;
 pub mod audit;
 pub mod backup;
 #[doc(hidden)]
 pub mod custody;
+mod notify;
+mod uptime;
 
 mod access;
 mod activity;

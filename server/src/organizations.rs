@@ -107,3 +107,17 @@ pub(crate) async fn ping(app: &App, caller: &Caller, Ping { ping }: Ping) -> Out
     })
     .await
 }
+
+/// Kith has no enrolment but by invitation. The stock desktop app asks all the same.
+pub(crate) async fn async_enrolments(
+    _: &App,
+    caller: &Caller,
+    _: AsyncEnrollmentList,
+) -> Outcome<AsyncEnrollmentListReply> {
+    ensure(caller.device.user.is_admin(), AsyncEnrollmentListReply::AuthorNotAllowed)?;
+    Ok(AsyncEnrollmentListReply::Ok { enrollments: Vec::new() })
+}
+
+pub(crate) async fn create_realm(_: &App, _: &Caller, _: RealmCreate) -> Outcome<RealmCreateReply> {
+    Ok(RealmCreateReply::AuthorNotAllowed)
+}

@@ -15,8 +15,8 @@ use crate::activity::{Activity, Actor};
 use crate::app::App;
 use crate::error::{Refusal, Result};
 use crate::mail::{self, Undelivered};
-use crate::store::{Invitation, Letter};
-use crate::transaction::Tx;
+use crate::store::{Invitation, Letter, NoticeState, Purpose};
+use crate::transaction::{ServerTx, Tx};
 
 /// How long a letter belongs to the node that has taken it. Sending gives up sooner.
 const LEASE: Duration = Duration::from_secs(90);
@@ -54,14 +54,25 @@ async fn send_next(app: Arc<App>) -> Result<bool> {
     if app.store.read().await?.due_letter(app.now()).await?.is_none() {
         return Ok(false);
     }
-    let taken = app.write_server(async |tx| {
-        let Some(letter) = tx.db.due_letter(tx.now).await? else { return Ok(None) };
-        tx.db.postpone_letter(letter.id, letter.tries, tx.now + LEASE).await.map(|()| Some(letter))
-    });
-    match taken.await? {
+    app.keep_time().await;
+    match app.write_server(take_due).await? {
         Some(letter) => send(app, letter).await.map(|_| true),
         None => Ok(false),
     }
+}
+
+/// Takes the next letter for this node. Gathered ones become a single letter here.
+async fn take_due(tx: &mut ServerTx<'_>) -> Result<Option<Letter>> {
+    let Some(mut letter) = tx.db.due_letter(tx.now).await? else { return Ok(None) };
+    if letter.purpose == Purpose::Gathered {
+        let org = tx.db.organization_with(letter.org).await?;
+        let gathered = tx.db.take_gathered(&letter).await?;
+        let Some(joined) = mail::joined(&org, gathered) else { return Ok(None) };
+        tx.db.insert_letter(&joined).await?;
+        letter = joined;
+    }
+    tx.db.postpone_letter(letter.id, letter.tries, tx.now + LEASE).await?;
+    Ok(Some(letter))
 }
 
 pub(crate) async fn send_now(app: &App, letter: Letter) -> EmailSent {
@@ -91,7 +102,12 @@ async fn send(app: Arc<App>, letter: Letter) -> Result<EmailSent> {
     };
     mailer.failing.store(matches!(outcome, Err(Undelivered::Later(_))), Ordering::Relaxed);
     let settle = app.write_server(async |tx| match outcome {
-        Ok(()) => tx.db.delete_letter(letter.id).await.map(|()| EmailSent::Success),
+        Ok(()) => {
+            if let Some(id) = letter.invitation.filter(|_| letter.purpose == Purpose::Veto) {
+                tx.db.set_notice(letter.org, id, NoticeState::Delivered).await?;
+            }
+            tx.db.delete_letter(letter.id).await.map(|()| EmailSent::Success)
+        }
         Err(Undelivered::Never(why)) => {
             tracing::warn!("the mail server refuses {}: {why}", letter.address);
             let refused = Activity::MailRefused { to: letter.address, subject: letter.subject };
@@ -115,6 +131,15 @@ async fn text(app: &App, letter: &Letter) -> Result<Option<String>> {
     let Some(id) = letter.invitation else { return Ok(Some(format!("{}\n", letter.body))) };
     let mut db = app.store.read().await?;
     let org = db.organization_with(letter.org).await?;
+    if letter.purpose == Purpose::Veto {
+        let Some(server) = &app.public_url else { return Ok(Some(format!("{}\n", letter.body))) };
+        let page = server.route("veto", &org.name);
+        let token = app.vault.key_of(&org)?.veto_token(id);
+        return Ok(Some(format!(
+            "{}\n\nYou can also stop it from any browser, on this page:\n{page}?t={token}\n",
+            letter.body
+        )));
+    }
     let invitation = db.invitation(letter.org, id).await?;
     if invitation.ending_at(app.now()).is_some() {
         return Ok(None);

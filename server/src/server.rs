@@ -17,7 +17,7 @@ use crate::data_dir::{self, DataDir};
 use crate::error::{Fault, Result, ensure};
 use crate::store::{Listener, Store};
 use crate::transaction::write_server;
-use crate::{Config, Error, http, invitations, mail, outbox, relay};
+use crate::{Config, Error, http, invitations, mail, outbox, relay, secrets};
 
 /// A running server. Dropping it stops it, without waiting.
 pub struct Server {
@@ -169,11 +169,17 @@ async fn upkeep(app: Arc<App>) {
         tokio::time::sleep(Duration::from_secs(2)).await;
         app.hub.sweep();
         app.metrics.upkeep();
-        let shared = app.clone();
-        if round % 30 == 0
-            && let Err(fault) = app.finish(async move { invitations::sweep(&shared).await }).await
-        {
-            tracing::debug!("expired invitations are left for later: {fault}");
+        if let Err(fault) = app.finish(tidy(app.clone(), round % 30 == 0)).await {
+            tracing::debug!("what has expired is left for later: {fault}");
         }
     }
+}
+
+async fn tidy(app: Arc<App>, should_sweep: bool) -> Result<()> {
+    app.keep_time().await;
+    if should_sweep {
+        invitations::sweep(&app).await?;
+        secrets::sweep(&app).await?;
+    }
+    Ok(())
 }

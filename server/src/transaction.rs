@@ -13,10 +13,11 @@ use kith_protocol::{DateTime, UserId};
 use crate::activity::{Activity, Actor};
 use crate::app::App;
 use crate::config::Clock;
-use crate::error::{Fault, Result};
+use crate::error::{Fault, Refusal, Result, ensure};
 use crate::hub::Signal;
-use crate::mail::{self, Audience};
-use crate::store::{Db, Head, OrgId, Organization, Store, User};
+use crate::notify::News;
+use crate::safeguards::MAX_GAP;
+use crate::store::{Db, EVERYONE, Head, OrgId, Organization, Store, User};
 use crate::vault::OrgKey;
 use crate::{audit, relay};
 
@@ -52,7 +53,34 @@ impl Tx<'_> {
 
     /// Records something that has happened to the organization.
     pub(crate) async fn record(&mut self, by: &Actor, activity: Activity) -> Result<()> {
-        audit::append(self.db, self.org.id, &mut self.org.audit, self.now, by, &activity).await
+        self.append(None, by, &activity).await
+    }
+
+    async fn append(
+        &mut self,
+        account: Option<UserId>,
+        by: &Actor,
+        activity: &Activity,
+    ) -> Result<()> {
+        let entry = audit::NewEntry { by, activity, account, now: self.now };
+        audit::append(self.db, self.org.id, &mut self.org.audit, entry).await
+    }
+
+    /// Records something that is the activity of every account, and mails it to `concerned`.
+    pub(crate) async fn record_for_all(
+        &mut self,
+        concerned: &[User],
+        by: &Actor,
+        activity: Activity,
+    ) -> Result<()> {
+        if self.app.mailer.is_some() {
+            for owner in concerned {
+                let news = News { org: &self.org, owner, by, activity: &activity, now: self.now };
+                news.mail(self.db, std::slice::from_ref(owner)).await?;
+            }
+            self.signal(Signal::Mail);
+        }
+        self.append(Some(EVERYONE.into()), by, &activity).await
     }
 
     /// Records something that has happened to one account, and tells those who must know.
@@ -62,26 +90,10 @@ impl Tx<'_> {
         by: &Actor,
         activity: Activity,
     ) -> Result<()> {
-        if let Some((topic, audience)) = mail::audience(&activity) {
-            let mut readers = match audience {
-                Audience::Owner => Vec::new(),
-                Audience::OwnerAndAdministrators => self.db.administrators(self.org.id).await?,
-            };
-            readers.retain(|reader| reader.id != owner.id);
-            readers.push(owner.clone());
-            let ids: Vec<_> = readers.iter().map(|reader| reader.id).collect();
-            self.tell(&ids, &Event::Notice { topic, about: owner.id });
-            if self.app.mailer.is_some() {
-                for reader in &readers {
-                    let notice = mail::Notice { activity: &activity, by, owner, reader };
-                    if let Some(letter) = notice.letter(&self.org, self.now) {
-                        self.db.insert_letter(&letter).await?;
-                    }
-                }
-                self.signal(Signal::Mail);
-            }
-        }
-        self.record(by, activity).await
+        let news = News { org: &self.org, owner, by, activity: &activity, now: self.now };
+        let signals = news.spread(self.app, self.db).await?;
+        self.signals.extend(signals);
+        self.append(Some(owner.id), by, &activity).await
     }
 }
 
@@ -98,7 +110,8 @@ impl ServerTx<'_> {
     /// Records something that has happened to the server.
     pub(crate) async fn record(&mut self, by: &Actor, activity: impl Into<Activity>) -> Result<()> {
         let activity = activity.into();
-        audit::append(self.db, OrgId::SERVER, &mut self.audit, self.now, by, &activity).await
+        let entry = audit::NewEntry { by, activity: &activity, account: None, now: self.now };
+        audit::append(self.db, OrgId::SERVER, &mut self.audit, entry).await
     }
 }
 
@@ -117,6 +130,9 @@ impl App {
         // No write of any kind is acknowledged by a node whose master key has been replaced.
         let key = self.vault.key_of(&org)?;
         let now = self.now();
+        // No wait is decided before a gap in service has been added to it.
+        let catching_up = Refusal::Unavailable("The server is catching up after an outage");
+        ensure(self.has_stamped_within(MAX_GAP), Fault::from(catching_up))?;
         org.advance(now);
         let mut tx = Tx { db, org, now, key, app: self, signals: Vec::new() };
         let outcome = work(&mut tx).await;

@@ -3,13 +3,14 @@
 
 use std::sync::Arc;
 
+use data_encoding::BASE64URL_NOPAD;
 use kith_custody::{DataKey, MasterKey};
 
 use parking_lot::RwLock;
 use zeroize::Zeroizing;
 
 use crate::error::{Fault, Refusal, Result};
-use crate::store::{OrgId, Organization, Place};
+use crate::store::{InvitationId, OrgId, Organization, Place};
 
 /// Holds the master key, while the server has it.
 #[derive(Default)]
@@ -34,12 +35,16 @@ impl Vault {
     }
 }
 
+const VETO_LINK: &[u8] = b"veto link";
+
 /// What binds a ciphertext to the cell that it belongs in.
 fn context(place: Place) -> Vec<u8> {
     match place {
         Place::CipheredData(setup) => [&b"setup "[..], &setup.micros().to_be_bytes()].concat(),
         Place::Token(invitation) => [&b"invitation "[..], &invitation.0.to_be_bytes()].concat(),
-        Place::Secret(owner, slot) => [&b"secret "[..], owner.as_bytes(), slot.as_bytes()].concat(),
+        Place::Secret(owner, slot) | Place::SecretVersion(owner, slot, _) => {
+            [&b"secret "[..], owner.as_bytes(), slot.as_bytes()].concat()
+        }
         Place::Steps(attempt) => [&b"attempt "[..], attempt.as_bytes()].concat(),
     }
 }
@@ -62,6 +67,17 @@ impl OrgKey {
         key.map(Self).ok_or(
             Refusal::Unavailable("This node's master key does not open the organization").into(),
         )
+    }
+
+    /// The token in the link that vetoes one invitation. It is stored nowhere, so a rekey ends it.
+    pub(crate) fn veto_token(&self, invitation: InvitationId) -> String {
+        BASE64URL_NOPAD.encode(&self.0.encrypt(VETO_LINK, &invitation.0.to_be_bytes()))
+    }
+
+    pub(crate) fn invitation_vetoed_by(&self, token: &str) -> Option<InvitationId> {
+        let encrypted = BASE64URL_NOPAD.decode(token.as_bytes()).ok()?;
+        let id = self.0.decrypt(VETO_LINK, &encrypted)?;
+        Some(InvitationId(i64::from_be_bytes(id[..].try_into().ok()?)))
     }
 
     pub(crate) fn encrypt(&self, place: Place, plaintext: &[u8]) -> Vec<u8> {

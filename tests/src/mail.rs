@@ -93,10 +93,11 @@ impl MailServer {
         self.state.lock().silent = silent;
     }
 
-    /// All that has come since the last call, once the server's outbox is empty.
+    /// All that has come since the last call, once the outbox holds nothing but what is being
+    /// gathered.
     pub async fn take(&self, place: &Place) -> Vec<Mail> {
         eventually("the outbox to empty", async || {
-            place.sql("SELECT COUNT(*) FROM outbox").await == [0]
+            place.sql("SELECT COUNT(*) FROM outbox WHERE purpose <> 'gathered'").await == [0]
         })
         .await;
         std::mem::take(&mut self.state.lock().inbox)

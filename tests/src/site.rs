@@ -18,15 +18,38 @@ pub const ADMIN_TOKEN: &str = "the-admin-token-of-the-tests";
 
 /// The system's time, plus whatever a test has skipped.
 #[derive(Clone, Default)]
-pub struct Time(Arc<AtomicU64>);
+pub struct Time {
+    served: Arc<AtomicU64>,
+    jumped: Arc<AtomicU64>,
+}
 
 impl Time {
-    pub fn now(&self) -> DateTime {
-        Options::default().now() + Duration::from_secs(self.0.load(Ordering::SeqCst))
+    fn without_skips(&self) -> DateTime {
+        Options::default().now() + Duration::from_secs(self.jumped.load(Ordering::SeqCst))
     }
 
+    fn skipped(&self) -> Duration {
+        Duration::from_secs(self.served.load(Ordering::SeqCst))
+    }
+
+    pub fn now(&self) -> DateTime {
+        self.without_skips() + self.skipped()
+    }
+
+    /// Lets time pass, during which the server counts as having served.
     pub fn skip(&self, span: Duration) {
-        self.0.fetch_add(span.as_secs(), Ordering::SeqCst);
+        self.served.fetch_add(span.as_secs(), Ordering::SeqCst);
+    }
+
+    /// Lets time pass as in an outage, or a jump of the clock.
+    pub fn jump(&self, span: Duration) {
+        self.jumped.fetch_add(span.as_secs(), Ordering::SeqCst);
+    }
+
+    pub fn clock(&self) -> Clock {
+        let source = self.clone();
+        let skips = self.clone();
+        Clock::new(move || source.without_skips()).fast_forwarded(move || skips.skipped())
     }
 
     pub fn options(&self) -> Options {
@@ -159,8 +182,7 @@ impl Site {
     pub async fn at(place: Place, adjust: impl FnOnce(&mut Config)) -> Self {
         let mut config = place.config();
         let time = Time::default();
-        let clock = time.clone();
-        config.clock = Clock::new(move || clock.now());
+        config.clock = time.clock();
         config.listen = crate::process::free_address();
         adjust(&mut config);
         let server = Server::start(config.clone()).await.unwrap();

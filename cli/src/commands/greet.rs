@@ -3,7 +3,7 @@
 use anyhow::Result;
 use clap::Args;
 use kith_client_core::{Error, Greeted};
-use kith_protocol::data::Profile;
+use kith_protocol::data::{InvitationKind, Profile};
 
 use super::invite;
 use crate::alerts;
@@ -11,7 +11,7 @@ use crate::dialogue::AS_GREETER;
 use crate::failure::{Kind, interruptible};
 use crate::person::Person;
 use crate::settings::parse;
-use crate::terminal::{counted, note, say};
+use crate::terminal::{counted, note, say, warn};
 
 #[derive(Args)]
 pub(crate) struct Greet {
@@ -35,11 +35,11 @@ impl Greet {
                 "Your shares help to take over the account of {owner}.\nBe sure that it is them: \
                  meet, or call a number that you already know."
             ));
-            if let Some(delay) =
-                standing.recovery_of(owner.id).and_then(|one| alerts::delay(&one.timing))
-            {
-                note(delay);
-            }
+            alerts::show_cautions(&client, &standing, owner.id);
+        }
+        if self.profile != Profile::Standard && greeting.invitation().kind() != InvitationKind::User
+        {
+            warn("This invitation is not for a new user, so --profile does nothing.");
         }
         let who = greeting.claimer().address;
         let run = async {

@@ -2,17 +2,18 @@
 
 use anyhow::Result;
 use clap::{Args, Subcommand};
-use kith_client_core::{Client, SentInvitation, Standing};
+use kith_client_core::{Client, Invitees, SentInvitation, Standing};
 use kith_protocol::address::{Action, Link};
 use kith_protocol::commands::{EmailSent, Invitation, InvitationStatus};
 use kith_protocol::{Email, Token};
 use serde_json::json;
+use std::path::{Path, PathBuf};
 
-use crate::alerts;
 use crate::failure::bad_input;
 use crate::listing::{Format, say_json};
 use crate::person::Person;
 use crate::terminal::{note, say, warn};
+use crate::{alerts, files};
 
 #[derive(Subcommand)]
 pub(crate) enum Invite {
@@ -22,6 +23,17 @@ pub(crate) enum Invite {
         email: Email,
         #[command(flatten)]
         delivery: Delivery,
+    },
+    /// Invite everybody in a list or a CSV file (administrators only)
+    #[command(after_help = "Example:\n  kith invite users staff.csv --send-email")]
+    Users {
+        /// Addresses in any text, or a CSV file with a column called email; `-` is standard input
+        file: PathBuf,
+        /// Have the server mail the links too
+        #[arg(long)]
+        send_email: bool,
+        #[command(flatten)]
+        format: Format,
     },
     /// Invite a further device of your own
     #[command(after_help = "Example:\n  kith invite device")]
@@ -84,8 +96,16 @@ impl Delivery {
                 warn("No mail has gone out. Pass the link on yourself.")
             }
         }
-        note(format!("On the new device, run:\n  kith claim '{link}'\nHere, run:\n  kith greet"));
+        note(format!(
+            "On the new device, run:\n  kith claim {}\nHere, run:\n  kith greet",
+            quoted_link(&sent.link)
+        ));
     }
+}
+
+/// In quotes that every shell understands. `cmd.exe` knows no single ones.
+pub(super) fn quoted_link(link: &Link) -> String {
+    format!("\"{}\"", link.to_parsec_url())
 }
 
 fn kind(invitation: &Invitation) -> &'static str {
@@ -135,18 +155,16 @@ impl Invite {
             Self::User { email, delivery } => {
                 delivery.show(&client.invite_user(email, delivery.send_email).await?)
             }
+            Self::Users { file, send_email, format } => {
+                invite_all(&client, &file, send_email, format).await?
+            }
             Self::Device(delivery) => {
                 delivery.show(&client.invite_device(delivery.send_email).await?)
             }
             Self::Recovery { email, delivery } => {
                 let owner = client.sync().await?.find(&email)?.id;
                 delivery.show(&client.invite_recovery(owner, delivery.send_email).await?);
-                let standing = client.standing().await?;
-                if let Some(delay) =
-                    standing.recovery_of(owner).and_then(|one| alerts::delay(&one.timing))
-                {
-                    note(delay);
-                }
+                alerts::show_cautions(&client, &client.standing().await?, owner);
             }
             Self::List { all, format } => list(&client, &standing, all, format).await?,
             Self::Cancel { invitation } => {
@@ -156,6 +174,26 @@ impl Invite {
         }
         Ok(())
     }
+}
+
+async fn invite_all(client: &Client, file: &Path, send_email: bool, format: Format) -> Result<()> {
+    let list = Invitees::read(&files::read(file)?)?;
+    for line in &list.unreadable {
+        warn(format!("No address can be read in this line: {line}"));
+    }
+    let outcomes = client.invite_users(&list.emails, send_email).await?;
+    let rows = list.emails.iter().zip(outcomes).map(|(email, outcome)| {
+        let sent = outcome.as_ref().ok();
+        json!({
+            "email": email.as_str(),
+            "link": sent.map(|sent| sent.link.to_http_url()),
+            "mailed": sent.is_some_and(|sent| send_email && sent.email_sent == EmailSent::Success),
+            "problem": outcome.as_ref().err().map(ToString::to_string),
+        })
+    });
+    format.print(&["email", "link", "mailed", "problem"], rows.collect(), "");
+    note("When one of them has opened their link, run `kith greet EMAIL`.");
+    Ok(())
 }
 
 async fn list(client: &Client, standing: &Standing, all: bool, format: Format) -> Result<()> {

@@ -9,8 +9,9 @@ use clap::Args;
 use kith_custody::keeper::{self, Identity, ShardMemory};
 use kith_server::Clock;
 
-use super::serve::{start_log, stop_signal};
+use super::serve::start_log;
 use crate::failure::bad_input;
+use crate::platform::stop_signal;
 use crate::settings::parse;
 use crate::terminal::say;
 

@@ -1,5 +1,6 @@
 //! The commands, a file for each or for each family.
 
+mod activity;
 mod audit;
 mod backup;
 mod claim;
@@ -25,7 +26,7 @@ use crate::person::Person;
 
 /// Get back into an end-to-end encrypted account with a quorum of colleagues
 #[derive(Parser)]
-#[command(name = "kith", version, max_term_width = 100, disable_help_subcommand = true)]
+#[command(name = "kith", version, max_term_width = 100)]
 #[command(after_help = format!("Example:\n  kith demo\n\n{}", crate::failure::EXIT_CODES))]
 pub(crate) enum Kith {
     /// Play a whole recovery on a temporary server
@@ -61,6 +62,9 @@ pub(crate) enum Kith {
     /// Keep small secrets that come back with your account
     #[command(after_help = "Example:\n  kith secret put disk-key < key.bin")]
     Secret(Family<secret::Secret>),
+    /// List what has happened to your account
+    #[command(after_help = "Example:\n  kith activity --acknowledge")]
+    Activity(activity::Activity),
     /// Show or set the organization's rules for recovery
     #[command(after_help = "Example:\n  kith policy show")]
     Policy(Family<policy::PolicyCommand>),
@@ -107,6 +111,7 @@ impl Kith {
             Self::Serve(serve) => serve.run().await,
             Self::Org(family) => family.command.run(&family.person).await,
             Self::Invite(family) => family.command.run(&family.person).await,
+            Self::Activity(activity) => activity.run().await,
             Self::Greet(greet) => greet.run().await,
             Self::Claim(claim) => claim.run().await,
             Self::Recovery(family) => family.command.run(&family.person).await,

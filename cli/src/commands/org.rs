@@ -2,16 +2,16 @@
 
 use anyhow::Result;
 use clap::Subcommand;
-use kith_client_core::{Bootstrap, Error};
+use kith_client_core::{Attention, Bootstrap, Client, Error};
 use kith_protocol::address::Link;
 use kith_protocol::{Email, HumanHandle, OrganizationId};
 use serde_json::json;
 
-use crate::files;
 use crate::listing::Format;
 use crate::operator::AdminToken;
 use crate::person::{Label, Person};
-use crate::terminal::{insist, note, say};
+use crate::terminal::{counted, insist, note, say};
+use crate::{alerts, files};
 
 #[derive(Subcommand)]
 pub(crate) enum Org {
@@ -56,6 +56,13 @@ pub(crate) enum Org {
         #[command(flatten)]
         format: Format,
     },
+    /// Mail those who have no setup, or one at risk (administrators only)
+    #[command(after_help = "Example:\n  kith org remind")]
+    Remind {
+        /// Only these people [default: everybody]
+        #[arg(value_name = "EMAIL")]
+        emails: Vec<String>,
+    },
 }
 
 pub(super) async fn handle(email: Option<Email>, name: Option<String>) -> Result<HumanHandle> {
@@ -74,25 +81,29 @@ impl Org {
     pub(super) async fn run(self, person: &Person) -> Result<()> {
         match self {
             Self::Create { name, token } => {
-                let link = token
-                    .connect(&person.network)?
-                    .create_organization(&name)
-                    .await?
-                    .to_parsec_url();
-                say(&link);
+                let link = token.connect(&person.network)?.create_organization(&name).await?;
+                say(link.to_parsec_url());
                 note(format!(
                     "{name} awaits its first administrator, who runs this once:\n  kith org \
-                     bootstrap '{link}'"
+                     bootstrap {}",
+                    super::invite::quoted_link(&link)
                 ));
             }
             Self::Bootstrap { link, email, name, label } => {
-                let link: Link = link.parse()?;
+                let mut link: Link = link.parse()?;
+                link.server = person.network.server.clone().unwrap_or(link.server);
                 bootstrap(person, Bootstrap::new(&link, handle(email, name).await?, label.get()?)?)
                     .await?;
             }
             Self::Report { name: None, format, .. } => {
-                super::report::print(person.connect().await?.report().await?, format)
+                let (client, standing) = person.connect_with_standing().await?;
+                super::report::print(client.report().await?, format);
+                alerts::show_those(&client, &standing, |one| {
+                    matches!(one, Attention::SoleAdministrator)
+                })
+                .await?;
             }
+            Self::Remind { emails } => remind(&person.connect().await?, &emails).await?,
             Self::Report { name: Some(name), token, format } => {
                 super::report::print(token.connect(&person.network)?.report(&name).await?, format);
             }
@@ -114,6 +125,20 @@ impl Org {
         }
         Ok(())
     }
+}
+
+async fn remind(client: &Client, emails: &[String]) -> Result<()> {
+    let ledger = client.sync().await?;
+    let users = match emails {
+        [] => ledger.users(),
+        named => named.iter().map(|email| ledger.find(email)).collect::<Result<_, _>>()?,
+    };
+    let reminded = client.remind(users.iter().map(|user| user.id).collect()).await?;
+    for user in users.iter().filter(|user| reminded.contains(&user.id)) {
+        say(user.address());
+    }
+    note(format!("Reminded {}.", counted(reminded.len(), "user")));
+    Ok(())
 }
 
 async fn bootstrap(person: &Person, bootstrap: Bootstrap) -> Result<()> {

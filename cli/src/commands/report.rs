@@ -35,6 +35,7 @@ fn row(user: &Coverage) -> Value {
         "recovering": user.recovery.is_some(),
         "setups_held": user.setups_held,
         "shares_held": user.shares_held,
+        "recipient_emails": recipients().map(|one| one.email.as_str()).collect::<Value>(),
     })
 }
 
@@ -50,6 +51,7 @@ pub(super) fn print(mut users: Vec<Coverage>, format: Format) {
         "confirmed",
         "confirmed_by",
         "reason",
+        "recipient_emails",
     ];
     format.print(&columns, users.iter().map(row).collect(), "The organization has no user yet.");
     if format.json || format.csv || users.is_empty() {

@@ -5,15 +5,16 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use clap::Subcommand;
+use kith_client_core::Client;
 use kith_protocol::data::SecretValue;
-use kith_protocol::printable;
+use kith_protocol::{last_argument, printable};
 use serde_json::json;
 
 use crate::failure::bad_input;
 use crate::files;
 use crate::listing::Format;
 use crate::person::Person;
-use crate::terminal::{self, confirm, note, say};
+use crate::terminal::{self, confirm, counted, note, say};
 
 #[derive(Subcommand)]
 pub(crate) enum Secret {
@@ -38,9 +39,27 @@ pub(crate) enum Secret {
     /// List your secrets' names
     #[command(after_help = "Example:\n  kith secret list")]
     List(Format),
-    /// Erase a secret
+    /// Remove a secret. It stays in its history for 30 days beyond your waiting period
     #[command(after_help = "Example:\n  kith secret rm disk-key")]
     Rm { name: String },
+    /// List the earlier versions of a secret, or of all your secrets
+    #[command(after_help = "Example:\n  kith secret history disk-key")]
+    History {
+        name: Option<String>,
+        /// Erase them for good. This waits like the deletion of a setup
+        #[arg(long, requires = "name", conflicts_with_all = ["json", "csv"])]
+        erase: bool,
+        #[command(flatten)]
+        format: Format,
+    },
+    /// Bring back an earlier version of a secret
+    #[command(after_help = "Example:\n  kith secret restore disk-key --version 2")]
+    Restore {
+        name: String,
+        /// Which one, from `kith secret history` [default: the latest]
+        #[arg(long, value_name = "N")]
+        version: Option<u64>,
+    },
 }
 
 impl Secret {
@@ -64,7 +83,7 @@ impl Secret {
                 client.put_secret(name.trim(), value, replace).await?;
                 note(format!(
                     "Stored. Read it back with: kith secret get {}",
-                    files::quoted(name.trim().as_ref())
+                    last_argument(name.trim())
                 ));
             }
             Self::Get { name, out } => {
@@ -96,11 +115,44 @@ impl Secret {
             }
             Self::Rm { name } => {
                 client.secret(name.trim()).await?;
-                confirm(&format!("Erase {} for good?", printable(&name)), person.yes).await?;
+                confirm(&format!("Remove {}?", printable(&name)), person.yes).await?;
                 client.delete_secret(name.trim()).await?;
-                say("It is erased.");
+                say(format!(
+                    "It is removed. To undo that: kith secret restore {}",
+                    last_argument(name.trim())
+                ));
+            }
+            Self::History { name: Some(name), erase: true, .. } => {
+                let question =
+                    format!("Erase the earlier versions of {} for good?", printable(&name));
+                confirm(&question, person.yes).await?;
+                let erased = client.erase_secret_history(name.trim()).await?;
+                say(format!("Erased {}.", counted(erased as usize, "version")));
+            }
+            Self::History { name, format, .. } => {
+                history(&client, name.as_deref().map(str::trim), format).await?
+            }
+            Self::Restore { name, version } => {
+                let version = client.restore_secret(name.trim(), version).await?;
+                say(format!("Version {version} of {} is back.", printable(name.trim())));
             }
         }
         Ok(())
     }
+}
+
+async fn history(client: &Client, name: Option<&str>, format: Format) -> Result<()> {
+    let rows = client.secret_history(name).await?.into_iter().map(|one| {
+        json!({
+            "name": one.secret.name,
+            "version": one.version,
+            "bytes": one.secret.value.expose().len(),
+            "updated_on": one.secret.updated_on.to_string(),
+            "replaced_on": one.replaced_on.to_string(),
+            "expires_on": one.kept_until.to_string(),
+        })
+    });
+    let columns = ["name", "version", "bytes", "replaced_on", "expires_on"];
+    format.print(&columns, rows.collect(), "There is no earlier version.");
+    Ok(())
 }

@@ -5,15 +5,13 @@ use std::io;
 use anyhow::Result;
 use clap::Args;
 use kith_server::Server;
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-use tokio::signal::unix::{SignalKind, signal};
 use tracing::Level;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 
 use crate::operator::LOCAL_SERVER;
 use crate::settings::{self, Resolved, Settings};
-use crate::{files, terminal};
+use crate::{files, platform, terminal};
 
 #[derive(Args)]
 pub(crate) struct Serve {
@@ -36,29 +34,12 @@ pub(super) fn start_log(level: Level, json: bool) {
     tracing_subscriber::registry().with(layer.with_filter(own)).init();
 }
 
-/// Completes on SIGTERM or Ctrl-C, from the moment that it is called.
-pub(super) fn stop_signal() -> Result<impl Future<Output = ()>> {
-    let mut terminate = signal(SignalKind::terminate())?;
-    let mut interrupt = signal(SignalKind::interrupt())?;
-    Ok(async move {
-        tokio::select! {
-            _ = terminate.recv() => {}
-            _ = interrupt.recv() => {}
-        }
-    })
-}
-
 impl Serve {
     pub(super) async fn run(self) -> Result<()> {
         let Resolved { server: config, log_level, log_json } = self.settings.resolve()?;
         start_log(log_level, log_json);
-        let most = getrlimit(Resource::Nofile).maximum;
-        // If this fails, the server says so when it runs out.
-        let _ = setrlimit(Resource::Nofile, Rlimit { current: most, maximum: most });
-
-        // With a handler, a limit on the size of files fails the write and not the process.
-        let _too_large = signal(SignalKind::from_raw(rustix::process::Signal::XFSZ.as_raw()))?;
-        let stop = stop_signal()?;
+        platform::raise_open_files_limit();
+        let stop = platform::stop_signal()?;
         let data = config.data.clone();
         let server = Server::start(config).await?;
         terminal::say(format!(

@@ -59,6 +59,11 @@ pub(crate) fn moment(text: &str) -> Parsed<kith_protocol::DateTime> {
 }
 
 pub(crate) fn waiting_period(text: &str) -> Parsed<Duration> {
+    if text.split(|c: char| !c.is_alphabetic()).any(|unit| unit == "M") {
+        return Err(
+            "`M` could mean minutes or months. Write 1min for a minute, or 30d for a month".into(),
+        );
+    }
     let period = optional(text, duration).ok().map(Option::unwrap_or_default);
     period
         .filter(|period| *period <= MAX_WAITING_PERIOD)
@@ -79,6 +84,14 @@ pub(crate) fn count(text: &str) -> Parsed<Count> {
 
 pub(crate) fn profile(text: &str) -> Parsed<Profile> {
     text.trim().to_uppercase().parse().map_err(|_| "write admin, standard or outsider".into())
+}
+
+pub(crate) fn profiles(text: &str) -> Parsed<Vec<Profile>> {
+    if text.trim().eq_ignore_ascii_case("all") {
+        Ok(Profile::ALL.to_vec())
+    } else {
+        list(text, profile)
+    }
 }
 
 pub(crate) fn socket(text: &str) -> Parsed<SocketAddr> {

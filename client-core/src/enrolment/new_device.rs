@@ -41,10 +41,12 @@ impl NewDevice {
         home: &Home,
         protection: &Protection,
     ) -> Result<LocalDevice> {
-        home.save(&self.device, protection, self.options.now())?;
-        home.flush().await?;
+        home.keep(&self.device, protection, &self.options).await?;
         let registered = self.register().await;
-        if let Err(Error::Denied(_) | Error::Refused { .. } | Error::ClockOff) = registered {
+        if let Err(error @ (Error::Denied(_) | Error::Refused { .. } | Error::ClockOff)) =
+            &registered
+            && !error.is_temporary()
+        {
             home.remove(self.device.device_id)?;
         }
         registered
@@ -61,7 +63,9 @@ impl NewDevice {
         if let Some(token) = &self.token {
             client.complete_invitation(token).await?;
         }
-        self.journal.iter().try_for_each(Journal::erase)?;
+        if let Err(error) = self.journal.iter().try_for_each(Journal::erase) {
+            self.options.warn(&format!("The finished claim could not be erased ({error})."));
+        }
         Ok(self.device.clone())
     }
 }

@@ -79,6 +79,7 @@ impl UserGreeting {
 
 impl Client {
     async fn create_user(&self, request: &UserRequest, enrolled: &UserConfirmation) -> Result<()> {
+        self.sync().await?.check_mailbox_is_free(enrolled.human_handle.email())?;
         let author = Some(self.device().device_id);
         let build = |timestamp| {
             let user = UserCertificate {

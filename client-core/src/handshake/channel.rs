@@ -7,6 +7,7 @@ use kith_protocol::sas::{self, SasCode};
 use kith_protocol::{Bytes, Payload};
 
 use super::conduit::{Attempt, Joined, wrong_step};
+use super::outage::Outage;
 use crate::{Error, Result};
 
 /// How often one call of `meet` starts over by itself when the peer does.
@@ -33,7 +34,7 @@ impl Channel {
             }
             let attempt = join().await?;
             joined.add(&attempt);
-            let opened = async { Arrival::on(attempt, joined).await?.agree().await };
+            let opened = async { Arrival::on(attempt, joined, None).await?.agree().await };
             match opened.await {
                 Err(Error::PeerLeft) => {}
                 outcome => return outcome,
@@ -67,15 +68,25 @@ pub(super) struct Arrival {
 
 impl Arrival {
     /// Waits, without limit, for the other end's key.
-    pub(super) async fn on(attempt: Attempt, joined: &Joined) -> Result<Self> {
+    pub(super) async fn on(
+        attempt: Attempt,
+        joined: &Joined,
+        outage: Option<&Outage>,
+    ) -> Result<Self> {
         let own = PrivateKey::generate();
         let public_key = own.public_key();
         let peer = match attempt.side {
-            Side::Claimer => match attempt.exchange(&ClaimerStep::WaitPeer { public_key }).await? {
+            Side::Claimer => match attempt
+                .exchange_through(outage, &ClaimerStep::WaitPeer { public_key })
+                .await?
+            {
                 GreeterStep::WaitPeer { public_key } => public_key,
                 _ => return Err(wrong_step()),
             },
-            Side::Greeter => match attempt.exchange(&GreeterStep::WaitPeer { public_key }).await? {
+            Side::Greeter => match attempt
+                .exchange_through(outage, &GreeterStep::WaitPeer { public_key })
+                .await?
+            {
                 ClaimerStep::WaitPeer { public_key } => public_key,
                 _ => return Err(wrong_step()),
             },
@@ -138,6 +149,16 @@ impl Arrival {
     }
 }
 
+/// The claimer's step 8, yet to be sent.
+pub(crate) struct Acknowledgment(Attempt);
+
+impl Acknowledgment {
+    /// The greeter waits for this, but the claimer has what they came for whatever becomes of it.
+    pub(crate) async fn send(self) {
+        let _ = self.0.deliver(&ClaimerStep::Acknowledge).await;
+    }
+}
+
 /// A channel whose other end is the person whose code was typed. Only this carries payloads.
 pub(crate) struct Trusted(Channel);
 
@@ -178,6 +199,17 @@ impl Trusted {
         request: &impl Payload,
         decrypt: fn(&[u8], &SecretKey) -> Result<T, kith_protocol::Error>,
     ) -> Result<T> {
+        let (answer, acknowledgment) = self.ask_unacknowledged(request, decrypt).await?;
+        acknowledgment.send().await;
+        Ok(answer)
+    }
+
+    /// The same without step 8.
+    pub(crate) async fn ask_unacknowledged<T>(
+        self,
+        request: &impl Payload,
+        decrypt: fn(&[u8], &SecretKey) -> Result<T, kith_protocol::Error>,
+    ) -> Result<(T, Acknowledgment)> {
         let Channel { attempt, key, joined, .. } = &self.0;
         attempt
             .exchange(&ClaimerStep::SendPayload { claimer_payload: request.encrypt(key) })
@@ -189,9 +221,7 @@ impl Trusted {
         };
         let answer = self.accept(decrypt(&greeter_payload, key)).await?;
         joined.forget(attempt);
-        // The greeter waits for this, but we have what we came for whatever becomes of it.
-        let _ = attempt.deliver(&ClaimerStep::Acknowledge).await;
-        Ok(answer)
+        Ok((answer, Acknowledgment(self.0.attempt)))
     }
 
     /// The greeter's step 6.

@@ -35,6 +35,7 @@ impl Claim {
                 "This link is not an invitation. A bootstrap link starts an organization instead.",
             ));
         };
+        let options = &options.for_server(&link.server)?;
         let connection = Connection::new(
             &link.server,
             &link.organization,

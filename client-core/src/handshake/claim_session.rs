@@ -2,6 +2,7 @@
 //! a time.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::time::Duration;
 
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
@@ -11,16 +12,19 @@ use kith_protocol::{DeviceLabel, HumanHandle, UserId};
 use super::channel::Arrival;
 use super::front_end::{FrontEnd, Peer, Progress, arrival, ask_code};
 use super::{Claim, TrustedGreeter};
-use crate::platform::BoxFuture;
-use crate::{Error, ErrorKind, NewDevice, Recovery, Result};
+use crate::platform::{BoxFuture, timeout};
+use crate::{Error, ErrorKind, Result};
+
+/// A greeter who does not answer for this long when their turn comes has gone.
+const TURN_TIMEOUT: Duration = Duration::from_secs(120);
 
 type Arrived = (UserId, Result<Arrival>);
 
 /// Everything that a claimer does with their greeters. When it ends, or is given up, call
 /// [`Claim::leave`].
 pub struct ClaimSession<'a, F> {
-    claim: &'a Claim,
-    front: &'a F,
+    pub(super) claim: &'a Claim,
+    pub(super) front: &'a F,
     /// Those who have not finished.
     awaited: BTreeMap<UserId, Peer>,
     coming: FuturesUnordered<BoxFuture<'a, Arrived>>,
@@ -57,37 +61,7 @@ impl<'a, F: FrontEnd> ClaimSession<'a, F> {
         Ok(self.next(|greeter| greeter.enrol_device(label.clone())).await?.1)
     }
 
-    /// Collects shares until they give the account back, as a device called `label`.
-    pub async fn recover(
-        mut self,
-        recovery: &mut Recovery,
-        label: DeviceLabel,
-    ) -> Result<NewDevice> {
-        self.await_greeters(|id| recovery.awaited().any(|one| one.user_id == id));
-        loop {
-            self.front.show(Progress::Shares(recovery.collected(), recovery.threshold()));
-            if recovery.has_quorum() {
-                match recovery.reveal(label.clone()).await {
-                    Err(Error::NeedMoreShares) => self.ask_for_other_shares(),
-                    outcome => return outcome,
-                }
-            }
-            let (greeter, shares) = self.next(TrustedGreeter::receive_shares).await?;
-            recovery.add(shares)?;
-            recovery.flush().await?;
-            self.front.show(Progress::GreeterDone(greeter));
-        }
-    }
-
-    fn ask_for_other_shares(&mut self) {
-        self.front.show(Progress::SharesDisagree);
-        if self.awaited.is_empty() {
-            self.await_greeters(|_| true);
-            self.front.show(Progress::HearAgain(self.awaited_peers()));
-        }
-    }
-
-    fn await_greeters(&mut self, is_wanted: impl Fn(UserId) -> bool) {
+    pub(super) fn await_greeters(&mut self, is_wanted: impl Fn(UserId) -> bool) {
         for (id, handle) in self.claim.greeters() {
             if is_wanted(id) && self.awaited.insert(id, Peer::user(id, handle)).is_none() {
                 self.listen_for(id);
@@ -103,14 +77,17 @@ impl<'a, F: FrontEnd> ClaimSession<'a, F> {
         }));
     }
 
-    fn awaited_peers(&self) -> Vec<Peer> {
+    pub(super) fn awaited_peers(&self) -> Vec<Peer> {
         let mut peers: Vec<_> = self.awaited.values().cloned().collect();
         peers.sort_by(|a, b| a.address.cmp(&b.address));
         peers
     }
 
     /// Goes through the codes with whoever is next, and does `finish` with them.
-    async fn next<T, R>(&mut self, finish: impl Fn(TrustedGreeter) -> R) -> Result<(Peer, T)>
+    pub(super) async fn next<T, R>(
+        &mut self,
+        finish: impl Fn(TrustedGreeter) -> R,
+    ) -> Result<(Peer, T)>
     where
         R: Future<Output = Result<T>>,
     {
@@ -120,7 +97,11 @@ impl<'a, F: FrontEnd> ClaimSession<'a, F> {
             let claim = self.claim;
             let front = self.front;
             let meeting = async {
-                let check = claim.check(arrival?.agree().await?, id);
+                let agreed =
+                    timeout(&*claim.connection.options.clock, TURN_TIMEOUT, arrival?.agree()).await;
+                let channel =
+                    agreed.ok_or(Error::PeerLeft).inspect_err(|_| claim.joined.count_guess())??;
+                let check = claim.check(channel, id);
                 let compared = async {
                     let typed = ask_code(front, &peer, check.interrupted()).await?;
                     let shown = check.confirm(&typed).await?;
@@ -159,7 +140,8 @@ impl<'a, F: FrontEnd> ClaimSession<'a, F> {
             return Ok(waiting);
         }
         self.front.show(Progress::Waiting(self.awaited_peers()));
-        self.coming.next().await.ok_or(Error::NobodyLeft)
+        let next = self.claim.joined.outage.shown_during(self.front, self.coming.next());
+        next.await.ok_or(Error::NobodyLeft)
     }
 
     /// Runs `meeting`, and queues whoever comes meanwhile. They see no code before their turn.

@@ -9,6 +9,7 @@ use kith_protocol::AttemptId;
 use kith_protocol::commands::*;
 use kith_protocol::data::Side;
 
+use super::outage::Outage;
 use crate::connection::Connection;
 use crate::platform::BoxFuture;
 use crate::refusals::{from_cancellation, refusal};
@@ -88,10 +89,25 @@ impl Attempt {
     /// Sends a step until the peer's comes back. A Kith server holds the request meanwhile, so the
     /// pauses only space out those that are answered at once.
     pub(super) async fn exchange<S: Step>(&self, step: &S) -> Result<S::Peer> {
+        self.exchange_through(None, step).await
+    }
+
+    /// The same, and with an [`Outage`] it waits for a server that is away for any time.
+    pub(super) async fn exchange_through<S: Step>(
+        &self,
+        outage: Option<&Outage>,
+        step: &S,
+    ) -> Result<S::Peer> {
         let mut pause = FIRST_PAUSE;
         loop {
             let next_try = self.sleep(pause);
-            if let Some(peer) = self.deliver(step).await? {
+            let answer = match outage {
+                Some(outage) => {
+                    outage.outlast(&*self.connection.options.clock, || step.send(self)).await?
+                }
+                None => self.deliver(step).await?,
+            };
+            if let Some(peer) = answer {
                 return Ok(peer);
             }
             next_try.await;
@@ -158,6 +174,7 @@ impl Attempt {
 pub(super) struct Joined {
     attempts: Arc<Mutex<Vec<Attempt>>>,
     guesses: Arc<AtomicUsize>,
+    pub(super) outage: Outage,
 }
 
 impl Joined {

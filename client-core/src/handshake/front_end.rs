@@ -8,7 +8,7 @@ use kith_protocol::{Count, HumanHandle, UserId, printable};
 use super::channel::Arrival;
 use super::conduit::{Attempt, Joined};
 use crate::platform::Clock;
-use crate::{Error, Result};
+use crate::{Caution, Error, Result};
 
 /// The longest pause before an end joins again, after the other has left or the server was away.
 const REJOIN_PAUSE: Duration = Duration::from_secs(1);
@@ -20,7 +20,7 @@ pub trait FrontEnd {
     fn show(&self, progress: Progress);
 
     /// Asks for the code that `peer` reads out. The future is dropped if the attempt ends first. An
-    /// error ends the session.
+    /// error ends the session, except [`Error::PeerLeft`], which moves on to whoever is next.
     fn ask_code(&self, peer: &Peer) -> impl Future<Output = Result<String, Error>>;
 }
 
@@ -80,6 +80,17 @@ pub enum Progress {
     SharesDisagree,
     /// To a claimer: there is no further recipient, so any of these can give their shares again.
     HearAgain(Vec<Peer>),
+    /// To a claimer: these recipients' shares were given before a veto or the like, and count only
+    /// once they are given again.
+    GreetAgain(Vec<Peer>),
+    /// To a claimer: something holds the recovery back.
+    Delayed(Caution),
+    /// To a claimer: what has come could not be saved, for this reason. It is kept in memory.
+    NotSaved(String),
+    /// The server is away, for this reason. The session waits for it.
+    ServerAway(String),
+    /// The server answers again.
+    ServerBack,
 }
 
 /// Asks until what is typed could be a code, unless `interrupted` completes first.
@@ -103,8 +114,8 @@ pub(super) async fn ask_code(
     }
 }
 
-/// Waits until somebody is at the other end, however often they come and go. No nonce has been
-/// shown yet, so starting over gives nobody a guess.
+/// Waits until somebody is at the other end, however often they come and go and however long the
+/// server is away. No nonce has been shown yet, so starting over gives nobody a guess.
 pub(super) async fn arrival<F>(
     joined: &Joined,
     clock: &dyn Clock,
@@ -115,10 +126,14 @@ where
 {
     loop {
         let pause = clock.sleep(REJOIN_PAUSE);
-        let attempt = join().await?;
+        let attempt = joined.outage.outlast(clock, &join).await?;
         joined.add(&attempt);
-        match Arrival::on(attempt.clone(), joined).await {
+        match Arrival::on(attempt.clone(), joined, Some(&joined.outage)).await {
             Err(Error::PeerLeft) => joined.forget(&attempt),
+            // A server that was restored meanwhile has never heard of it.
+            Err(Error::Refused { status, .. }) if status == "greeting_attempt_not_found" => {
+                joined.forget(&attempt)
+            }
             outcome => return outcome,
         }
         pause.await;

@@ -64,7 +64,9 @@ impl Greeting {
 
     async fn compare_codes(&self, peer: &Peer, front: &impl FrontEnd) -> Result<Confirmed> {
         let clock = &*self.client.connection.options.clock;
-        let mut agreeing = Box::pin(arrival(&self.joined, clock, || self.join()).await?.agree());
+        let arriving = arrival(&self.joined, clock, || self.join());
+        let mut agreeing =
+            Box::pin(self.joined.outage.shown_during(front, arriving).await?.agree());
         let channel = match timeout(clock, TURN_NOTICE, &mut agreeing).await {
             Some(channel) => channel,
             None => {

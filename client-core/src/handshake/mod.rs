@@ -16,8 +16,10 @@ mod conduit;
 mod front_end;
 mod greet;
 mod greet_session;
+mod outage;
+mod recover_session;
 
-pub(crate) use channel::Trusted;
+pub(crate) use channel::{Acknowledgment, Trusted};
 pub use claim::{Claim, ClaimerCode, GreeterCheck, TrustedGreeter};
 pub use claim_session::ClaimSession;
 pub use front_end::{FrontEnd, Peer, Progress};

@@ -98,6 +98,7 @@ impl Ledger {
             label: new.device_label,
             purpose: new.purpose,
             created_on: new.timestamp,
+            enrolled_by: new.author,
             verify_key: new.verify_key,
         };
         rule(self.devices.insert(device.id, device).is_none(), "its device exists already")

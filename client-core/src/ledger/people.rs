@@ -4,7 +4,7 @@ use std::fmt;
 
 use kith_protocol::crypto::{PublicKey, VerifyKey};
 use kith_protocol::data::{DevicePurpose, Profile};
-use kith_protocol::{DateTime, DeviceId, DeviceLabel, HumanHandle, UserId, printable};
+use kith_protocol::{DateTime, DeviceId, DeviceLabel, Email, HumanHandle, UserId, printable};
 
 use super::Ledger;
 use crate::{Error, ErrorKind, Result};
@@ -40,6 +40,13 @@ impl User {
         self.was_active(at) && then.map_or(self.profile, |&(profile, _)| profile) == Profile::Admin
     }
 
+    /// Their name or, for an outsider, their id. It is safe to show.
+    pub fn name(&self) -> String {
+        self.handle
+            .as_ref()
+            .map_or_else(|| format!("user {:.8}", self.id), |handle| printable(handle.label()))
+    }
+
     /// What [`Ledger::find`] knows them by: their email or, for an outsider, their id.
     pub fn address(&self) -> String {
         self.handle
@@ -71,7 +78,16 @@ pub struct Device {
     pub purpose: DevicePurpose,
     /// When it was admitted.
     pub created_on: DateTime,
+    /// The device that admitted it. The organization's first has none.
+    pub enrolled_by: Option<DeviceId>,
     pub(crate) verify_key: VerifyKey,
+}
+
+impl fmt::Display for Device {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let label = self.label.as_ref().map_or("device".into(), ToString::to_string);
+        write!(f, "{label} ({:.8})", self.id)
+    }
 }
 
 impl Device {
@@ -89,6 +105,30 @@ impl Ledger {
         let mut users: Vec<_> = self.users.values().collect();
         users.sort_by_key(|user| user.created_on);
         users
+    }
+
+    /// Whether the organization has only one administrator, whose stolen device nobody could lock.
+    pub fn has_sole_administrator(&self) -> bool {
+        let is_administrator =
+            |user: &&User| user.revoked_on.is_none() && user.profile == Profile::Admin;
+        self.users.values().filter(is_administrator).count() == 1
+    }
+
+    /// Two spellings of one mailbox are one person. A server refuses only the very same spelling.
+    pub(crate) fn check_mailbox_is_free(&self, email: &Email) -> Result<()> {
+        let mailbox = email.mailbox();
+        let active = self.users.values().filter(|user| user.revoked_on.is_none());
+        let mut handles = active.filter_map(|user| user.handle.as_ref());
+        match handles.find(|handle| handle.email().mailbox() == mailbox) {
+            Some(first) => {
+                let reason = format!(
+                    "A user has this email already: {first}. If they have lost their devices, \
+                     invite them to a recovery."
+                );
+                Err(crate::refusals::from_status("claimer_email_already_enrolled", Some(&reason)))
+            }
+            None => Ok(()),
+        }
     }
 
     /// The user with this id.

@@ -28,6 +28,15 @@ pub struct Setup {
     pub(crate) share: Option<ShareCertificate>,
 }
 
+impl Setup {
+    /// Whether the recipients who pass `counts` reach the threshold.
+    pub fn is_reached_by(&self, counts: impl Fn(&UserId) -> bool) -> bool {
+        let counted = self.weights.iter().filter(|(id, _)| counts(id));
+        let weight: usize = counted.map(|(_, weight)| usize::from(weight.get())).sum();
+        weight >= self.threshold.get().into()
+    }
+}
+
 /// A stock server lets a revocation be dated before a setup that it accepted earlier, if their
 /// authors' clocks differ. So a user counts as present for as long as clocks may differ.
 fn was_present(user: &User, at: DateTime) -> bool {

@@ -1,21 +1,16 @@
 //! HTTP by `reqwest`.
 
-use std::error::Error as _;
-use std::sync::Arc;
 use std::time::Duration;
 
 use kith_protocol::address::ServerAddress;
-use rustls::crypto::CryptoProvider;
-use rustls::pki_types::CertificateDer;
-use rustls::pki_types::pem::PemObject;
-use rustls::{ClientConfig, RootCertStore};
-use rustls_platform_verifier::BuilderVerifierExt;
 
+use super::tls;
+use crate::Result;
 use crate::platform::{
     BoxFuture, Method, Request, Response, ResponseBody, Transport, TransportError,
 };
-use crate::{Error, Result};
 
+/// It obeys the system's proxy settings, except on loopback.
 pub(crate) struct Reqwest(reqwest::Client);
 
 impl Reqwest {
@@ -26,48 +21,40 @@ impl Reqwest {
             .redirect(reqwest::redirect::Policy::none())
             .connect_timeout(Duration::from_secs(10))
             .pool_idle_timeout(Duration::from_secs(4))
-            .tls_backend_preconfigured(tls(server, authority)?);
+            .tls_backend_preconfigured(tls::config(server, authority)?);
         if server.is_loopback() {
             builder = builder.no_proxy();
         }
-        builder.build().map(Self).map_err(no_tls)
+        builder.build().map(Self).map_err(tls::cannot_set_up)
     }
 }
 
-fn no_tls(cause: impl std::fmt::Display) -> Error {
-    Error::invalid(format!("TLS cannot be set up: {cause}"))
-}
+type Cause = dyn std::error::Error + 'static;
 
-/// The app's own provider if it has installed one. This library installs none.
-fn provider() -> Arc<CryptoProvider> {
-    #[allow(deprecated, reason = "`ring` builds with only a C compiler")]
-    let ring = || Arc::new(rustls::crypto::ring::default_provider());
-    CryptoProvider::get_default().map_or_else(ring, Arc::clone)
-}
-
-fn tls(server: &ServerAddress, authority: Option<&str>) -> Result<ClientConfig> {
-    let builder = ClientConfig::builder_with_provider(provider());
-    let builder = builder.with_safe_default_protocol_versions().map_err(no_tls)?;
-    let builder = match authority {
-        Some(pem) => builder.with_root_certificates(roots(pem)?),
-        None if server.uses_tls() => builder.with_platform_verifier().map_err(no_tls)?,
-        None => builder.with_root_certificates(RootCertStore::empty()),
-    };
-    Ok(builder.with_no_client_auth())
-}
-
-fn roots(pem: &str) -> Result<RootCertStore> {
-    let mut roots = RootCertStore::empty();
-    roots.add_parsable_certificates(CertificateDer::pem_slice_iter(pem.as_bytes()).flatten());
-    if roots.is_empty() {
-        return Err(Error::invalid("The CA file holds no PEM certificate."));
+/// An `io::Error` hides what it wraps from `source`.
+fn cause_of<'a>(error: &&'a Cause) -> Option<&'a Cause> {
+    match error.downcast_ref::<std::io::Error>() {
+        Some(wrapper) => wrapper.get_ref().map(|inner| inner as &Cause),
+        None => (*error).source(),
     }
-    Ok(roots)
 }
 
 fn failure(error: reqwest::Error) -> TransportError {
-    let deepest = std::iter::successors(error.source(), |cause| (*cause).source()).last();
-    TransportError::Unreachable(deepest.map_or_else(|| error.to_string(), ToString::to_string))
+    let causes: Vec<_> = std::iter::successors(Some(&error as &Cause), cause_of).collect();
+    let deepest = causes.last().map(ToString::to_string).unwrap_or_default();
+    if let Some(refusal) = causes.iter().find_map(|cause| tls::refusal(cause.downcast_ref()?)) {
+        return refusal;
+    }
+    // The errors of proxies have no public type.
+    let is_from_proxy = |cause: &&Cause| {
+        let text = cause.to_string().to_lowercase();
+        text.starts_with("tunnel error") || text.contains("socks")
+    };
+    if causes[1..].iter().any(is_from_proxy) {
+        TransportError::Proxy(deepest)
+    } else {
+        TransportError::Unreachable(deepest)
+    }
 }
 
 impl Transport for Reqwest {
@@ -96,6 +83,8 @@ impl ResponseBody for Body {
 
 #[cfg(test)]
 mod tests {
+    use rustls::crypto::CryptoProvider;
+
     use super::*;
 
     #[test]

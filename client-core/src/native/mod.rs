@@ -3,6 +3,7 @@
 mod clock;
 mod files;
 mod http;
+mod tls;
 
 pub(crate) use clock::SystemClock;
 pub(crate) use files::Folder;

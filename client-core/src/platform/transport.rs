@@ -76,4 +76,8 @@ pub trait ResponseBody: ThreadSafe {
 pub enum TransportError {
     /// The server could not be reached, for this reason. Trying again may help.
     Unreachable(String),
+    /// The server's TLS certificate is not accepted, for this reason.
+    Certificate(String),
+    /// A proxy would not let the request through, for this reason.
+    Proxy(String),
 }

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::time::Duration;
 
-use kith_protocol::data::{Holding, Policy, Profile, Template};
+use kith_protocol::data::{Holding, Policy, Template};
 use kith_protocol::{series, span_in_words};
 
 use crate::{Error, Ledger, Result, User};
@@ -20,6 +20,12 @@ pub enum PolicyWarning {
     SoleAdministrator,
     /// The waiting period is lowered, and this old one holds for its own length.
     OldPeriodHolds(Duration),
+    /// There is a waiting period, and administrators are exempt from it.
+    AdministratorsUnguarded,
+    /// Administrators are guarded, which means nothing without a waiting period.
+    GuardWithoutPeriod,
+    /// The guard is turned off, and still holds for this long.
+    GuardHolds(Duration),
 }
 
 impl fmt::Display for PolicyWarning {
@@ -36,6 +42,19 @@ impl fmt::Display for PolicyWarning {
             ),
             Self::SoleAdministrator => f.write_str(
                 "You are the only administrator, so nobody can approve a change to your own setup.",
+            ),
+            Self::AdministratorsUnguarded => f.write_str(
+                "An administrator's stolen laptop could still revoke anybody at once. Turn on \
+                 `guard_administrators` to make it wait too.",
+            ),
+            Self::GuardWithoutPeriod => f.write_str(
+                "`guard_administrators` does nothing until the policy has a waiting period.",
+            ),
+            Self::GuardHolds(period) => write!(
+                f,
+                "Administrators stay guarded for {}, so that nobody skips the wait by turning \
+                 that off.",
+                span_in_words(*period)
             ),
             Self::OldPeriodHolds(period) => write!(
                 f,
@@ -68,12 +87,22 @@ impl Ledger {
         if !new.templates.is_empty() && !stranded.is_empty() {
             warnings.push(PolicyWarning::NoTemplateFor(stranded));
         }
-        let administrators = active.iter().filter(|user| user.profile == Profile::Admin).count();
-        if new.deletion_needs_approval && administrators == 1 {
+        if new.deletion_needs_approval && self.has_sole_administrator() {
             warnings.push(PolicyWarning::SoleAdministrator);
         }
         if new.waiting_period() < old.waiting_period() {
             warnings.push(PolicyWarning::OldPeriodHolds(old.waiting_period()));
+        }
+        let has_period = !new.waiting_period().is_zero();
+        if new.guard_administrators && !has_period {
+            warnings.push(PolicyWarning::GuardWithoutPeriod);
+        } else if !new.guard_administrators && old.guard_administrators {
+            warnings.extend(
+                (!old.waiting_period().is_zero())
+                    .then(|| PolicyWarning::GuardHolds(old.waiting_period())),
+            );
+        } else if !new.guard_administrators && has_period {
+            warnings.push(PolicyWarning::AdministratorsUnguarded);
         }
         Ok(warnings)
     }

@@ -1,7 +1,8 @@
 use std::collections::BTreeSet;
 
 use kith_protocol::commands::{
-    Ending, InvitationInfo, Recipient, RecoveryReveal, RecoveryRevealReply,
+    Ending, InvitationInfo, InviteRecipients, InviteRecipientsReply, Recipient, RecoveryReveal,
+    RecoveryRevealReply,
 };
 use kith_protocol::crypto::SecretKey;
 use kith_protocol::data::{
@@ -12,8 +13,12 @@ use kith_protocol::{Bytes, Count, DateTime, DeviceLabel, Payload, Token, UserId}
 
 use super::journal::{Journal, Progress, Revealed};
 use super::search;
+use crate::handshake::Acknowledgment;
 use crate::refusals::refusal;
-use crate::{Claim, Error, Home, NewDevice, Protection, Result, SavedClaim, TrustedGreeter};
+use crate::{
+    Claim, Client, Error, ErrorKind, Home, NewDevice, Protection, Result, SavedClaim,
+    TrustedGreeter,
+};
 
 /// The shares of one recipient.
 #[derive(Debug, Clone)]
@@ -25,6 +30,13 @@ pub struct Contribution {
 impl TrustedGreeter {
     /// Gets this recipient's shares, whichever version of the API they speak.
     pub async fn receive_shares(self) -> Result<Contribution> {
+        let (contribution, acknowledgment) = self.receive_unacknowledged().await?;
+        acknowledgment.send().await;
+        Ok(contribution)
+    }
+
+    /// The recipient is told that it is done only by the acknowledgment, so save the shares first.
+    pub(crate) async fn receive_unacknowledged(self) -> Result<(Contribution, Acknowledgment)> {
         let decrypt = |payload: &[u8], key: &SecretKey| {
             let in_api5 =
                 RecoveryConfirmation::decrypt(payload, key).map(|answer| answer.weighted_share);
@@ -32,9 +44,10 @@ impl TrustedGreeter {
                 CommunicatedShares::decrypt(payload, key).map(|answer| answer.weighted_share)
             })
         };
-        let mut shares = self.trusted.ask(&RecoveryRequest {}, decrypt).await?;
+        let (mut shares, acknowledgment) =
+            self.trusted.ask_unacknowledged(&RecoveryRequest {}, decrypt).await?;
         shares.truncate(Count::MAX.get().into());
-        Ok(Contribution { from: self.greeter, shares })
+        Ok((Contribution { from: self.greeter, shares }, acknowledgment))
     }
 }
 
@@ -125,7 +138,9 @@ impl Recovery {
         self.journal.iter().try_for_each(|journal| journal.save(&self.claim.token, &self.progress))
     }
 
-    pub(crate) async fn flush(&self) -> Result<()> {
+    /// Saves what has come so far, and waits until it would survive a crash.
+    pub(crate) async fn save_durably(&self) -> Result<()> {
+        self.save()?;
         match &self.journal {
             Some(journal) => journal.home.flush().await,
             None => Ok(()),
@@ -154,10 +169,48 @@ impl Recovery {
         })
     }
 
-    /// Keeps a recipient's shares, in place of any that they gave before.
+    /// Keeps a recipient's shares, in place of any that they gave before. If they cannot be saved,
+    /// they still count.
     pub fn add(&mut self, contribution: Contribution) -> Result<()> {
-        self.progress.heard.insert(contribution.from, contribution.shares);
+        self.add_unsaved(contribution);
         self.save()
+    }
+
+    pub(crate) fn add_unsaved(&mut self, contribution: Contribution) {
+        self.progress.heard.insert(contribution.from, contribution.shares);
+    }
+
+    /// Fails if revocations have left too few recipients for this recovery ever to finish.
+    pub fn check_is_possible(&self) -> Result<()> {
+        match self.claim.info() {
+            InvitationInfo::Recovery { claimer_human_handle, .. }
+                if !self.is_possible_without(&BTreeSet::new()) =>
+            {
+                Err(super::greet::too_few_remain(claimer_human_handle))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    pub(crate) fn is_possible_without(&self, absent: &BTreeSet<UserId>) -> bool {
+        let able = self.awaited().filter(|one| !absent.contains(&one.user_id));
+        let to_come: usize = able.map(|one| usize::from(one.shares.get())).sum();
+        self.collected() + to_come >= self.threshold.get().into()
+    }
+
+    /// The recipients whose shares count only after a new greeting, and those who cannot help now.
+    pub(crate) async fn recipients_now(&self) -> Result<(BTreeSet<UserId>, BTreeSet<UserId>)> {
+        match self.claim.connection.call(&InviteRecipients {}).await {
+            Ok(InviteRecipientsReply::Ok { must_greet, absent }) => Ok((must_greet, absent)),
+            Err(Error::Unsupported) => Ok(Default::default()),
+            other => Err(refusal(&other?)),
+        }
+    }
+
+    /// Drops the shares of these recipients, and says which of them had given any.
+    pub(crate) fn forget_shares_of(&mut self, recipients: &BTreeSet<UserId>) -> Vec<UserId> {
+        let forgotten = self.progress.heard.extract_if(.., |id, _| recipients.contains(id));
+        forgotten.map(|(id, _)| id).collect()
     }
 
     /// After the reveal, the recipients whose shares do not fit the others.
@@ -174,31 +227,57 @@ impl Recovery {
     /// If the shares do not all fit, it tries up to 2,048 sets of recipients and as many sets of
     /// single shares, until one decrypts the account. If none does, all the shares are kept.
     pub async fn reveal(&mut self, label: DeviceLabel) -> Result<NewDevice> {
-        let Revealed { spare, device, dissenters } = match self.progress.revealed.clone() {
-            Some(earlier) => earlier,
-            None => {
-                let (spare, dissenters) = self.search().await?;
-                Revealed { device: spare.sibling(label), spare, dissenters }
-            }
+        let new = match self.already_enrolled().await? {
+            Some(new) => new,
+            None => self.reveal_unsaved(label).await?,
         };
+        self.save()?;
+        Ok(new)
+    }
+
+    /// The device of an earlier try, if the server took it before that try was cut short.
+    pub(crate) async fn already_enrolled(&mut self) -> Result<Option<NewDevice>> {
+        let Some(earlier) = &self.progress.revealed else { return Ok(None) };
+        let new = self.new_device(earlier);
+        match Client::new(new.device.clone(), &new.options)?.without_history().sync().await {
+            Ok(_) => return Ok(Some(new)),
+            Err(error) if error.kind() == ErrorKind::DeviceLocked => self.progress.revealed = None,
+            Err(error) if error.is_temporary() => return Err(error),
+            Err(_) => {}
+        }
+        Ok(None)
+    }
+
+    /// The server is asked each time, since a veto takes back what an earlier reveal allowed. The
+    /// device stays the same, in case the server takes it after all.
+    pub(crate) async fn reveal_unsaved(&mut self, label: DeviceLabel) -> Result<NewDevice> {
+        let (spare, dissenters) = self.search().await?;
+        let device = match self.progress.revealed.take() {
+            Some(earlier) => earlier.device,
+            None => spare.sibling(label),
+        };
+        let mut revealed = Revealed { spare, device, dissenters };
+        let new = self.new_device(&revealed);
+        revealed.spare = new.spare.clone();
+        revealed.device = new.device.clone();
+        self.progress.revealed = Some(revealed);
+        Ok(new)
+    }
+
+    fn new_device(&self, revealed: &Revealed) -> NewDevice {
         let Claim { link, token, connection, .. } = &self.claim;
-        let here = |device| LocalDevice {
+        let here = |device: &LocalDevice| LocalDevice {
             server_url: link.server.clone(),
             organization_id: link.organization.clone(),
-            ..device
+            ..device.clone()
         };
-        let spare = here(spare);
-        let device = here(device);
-        self.progress.revealed =
-            Some(Revealed { spare: spare.clone(), device: device.clone(), dissenters });
-        self.save()?;
-        Ok(NewDevice {
-            spare,
-            device,
+        NewDevice {
+            spare: here(&revealed.spare),
+            device: here(&revealed.device),
             token: Some(token.clone()),
             options: connection.options.clone(),
             journal: self.journal.clone(),
-        })
+        }
     }
 
     async fn search(&self) -> Result<(LocalDevice, BTreeSet<UserId>)> {

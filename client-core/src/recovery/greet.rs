@@ -53,16 +53,7 @@ impl Client {
         }
         let setup = ledger.setup_of(owner.id).filter(|setup| setup.created_on == created_on);
         let setup = setup.ok_or(Error::InvitationClosed(Ending::SetupChanged))?;
-        let present = setup
-            .weights
-            .iter()
-            .filter(|(id, _)| ledger.user(**id).is_ok_and(|user| user.revoked_on.is_none()));
-        if present.map(|(_, weight)| weight.get()).sum::<u8>() < setup.threshold.get() {
-            return Err(ErrorKind::TooFewRecipients.because(format!(
-                "Too many recipients of {owner} have been revoked for the rest to reach the \
-                 threshold."
-            )));
-        }
+        ledger.check_enough_remain(setup)?;
         Ok((owner.clone(), self.open_shares(&ledger, setup)?))
     }
 
@@ -80,4 +71,21 @@ impl Client {
             ErrorKind::DamagedShares.because(format!("Your shares of {owner} are damaged."))
         })
     }
+}
+
+impl Ledger {
+    /// Fails if revocations have left a setup unusable, which is final.
+    pub(crate) fn check_enough_remain(&self, setup: &Setup) -> Result<()> {
+        let remains = |id: &UserId| self.user(*id).is_ok_and(|user| user.revoked_on.is_none());
+        if setup.is_reached_by(remains) {
+            return Ok(());
+        }
+        Err(too_few_remain(self.user(setup.owner)?))
+    }
+}
+
+pub(super) fn too_few_remain(owner: impl std::fmt::Display) -> Error {
+    ErrorKind::TooFewRecipients.because(format!(
+        "Too many recipients of {owner} have been revoked for the rest to reach the threshold."
+    ))
 }

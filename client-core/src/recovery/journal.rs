@@ -144,9 +144,11 @@ impl SavedClaim {
 
     pub(super) fn open(&self, password: &str) -> Result<(Journal, Progress)> {
         let ClaimFile { owner, setup, algorithm, ciphertext, .. } = &self.file;
-        let protection = Protection::with_algorithm(password, algorithm.clone())?;
-        let progress =
-            Progress::decode(&protection.key.decrypt(ciphertext).or(Err(Error::WrongPassword))?)?;
+        let (protection, progress) = crate::password::try_spellings(password, |password| {
+            let protection = Protection::with_algorithm(password, algorithm.clone())?;
+            let plain = protection.key.decrypt(ciphertext).or(Err(Error::WrongPassword))?;
+            Ok((protection, Progress::decode(&plain)?))
+        })?;
         Ok((
             Journal { home: self.home.clone(), protection, owner: *owner, setup: *setup },
             progress,

@@ -2,10 +2,12 @@
 
 mod aftermath;
 mod attention;
+mod caution;
 mod claim;
 mod delete;
 mod greet;
 mod journal;
+mod repair;
 mod safeguards;
 mod search;
 mod setup;
@@ -13,9 +15,11 @@ mod standing;
 
 pub use aftermath::{Aftermath, Renewal};
 pub use attention::Attention;
+pub use caution::Caution;
 pub use claim::{Contribution, EarlierClaim, Recovery};
 pub use greet::RecoveryGreeting;
 pub(crate) use journal::Journal;
 pub use journal::SavedClaim;
+pub use repair::Repair;
 pub use setup::{SetupPlan, quorums};
 pub use standing::{SetupStanding, Standing};

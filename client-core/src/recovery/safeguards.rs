@@ -1,17 +1,19 @@
 //! What Kith adds so that a recovery is neither silent nor left to chance.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
+use kith_protocol::UserId;
 use kith_protocol::commands::*;
 use kith_protocol::data::ShareReceipt;
-use kith_protocol::{DeviceId, UserId};
 
 use crate::refusals::{accepted, refusal};
-use crate::{Client, Device, ErrorKind, Result, Setup, Standing};
+use crate::{Client, ErrorKind, Ledger, Result, Setup};
 
 impl Client {
     /// Stops the pending recovery of an account, and says whether there was one. Its owner may,
-    /// and so may an administrator.
+    /// and so may an administrator. Once the recovery has enrolled its device, this fails with
+    /// [`ErrorKind::RecoveryFinished`].
     pub async fn veto_recovery(&self, owner: UserId) -> Result<bool> {
         match self.connection.call(&RecoveryVeto { owner }).await? {
             RecoveryVetoReply::NotFound => Ok(false),
@@ -31,22 +33,8 @@ impl Client {
         accepted(&self.connection.call(&RequestDecide { owner, kind, asked_on, approve }).await?)
     }
 
-    /// This user's other devices, but for those that belong to a setup. One that an administrator
-    /// has locked is among them, since that lock could be undone.
-    pub async fn lockable_devices(&self, standing: &Standing) -> Result<Vec<Device>> {
-        let own = self.device();
-        let ledger = self.sync().await?;
-        let is_lockable =
-            |one: &&Device| one.id != own.device_id && !standing.bound_devices.contains(&one.id);
-        Ok(ledger.devices_of(own.user_id).into_iter().filter(is_lockable).cloned().collect())
-    }
-
-    /// Shuts other devices of this user out of the server, for good. They keep the keys they have.
-    pub async fn lock_devices(&self, devices: &[DeviceId]) -> Result<()> {
-        accepted(&self.connection.call(&DeviceLock { devices: devices.to_vec() }).await?)
-    }
-
-    /// As an administrator, locks another user's devices or undoes that. Says how many changed.
+    /// As an administrator, locks another user's account or undoes that. Says how many devices that
+    /// has shut out or let back in.
     pub async fn lock_user(&self, user_id: UserId, locked: bool) -> Result<u64> {
         self.check_is_other(user_id)?;
         match self.connection.call(&UserLock { user_id, locked }).await? {
@@ -56,18 +44,15 @@ impl Client {
     }
 
     /// Opens this user's shares of a setup, checks them, and gives the server a signed receipt.
-    /// The shares go nowhere. Whether they fit the others' shows only in a recovery.
+    /// The shares go nowhere. Whether they fit the others' shows only in a recovery. If they are
+    /// damaged, the server is told, so that the owner hears of it.
     pub async fn confirm_shares(&self, setup: &Setup) -> Result<()> {
-        let shares = self.open_shares(&*self.sync().await?, setup)?;
-        let mut indexes = shares.iter().map(|share| share.index()).collect::<Vec<_>>();
-        let length = shares[0].expose().len();
-        indexes.sort();
-        indexes.dedup();
-        if indexes.len() < shares.len()
-            || indexes[0] == 0
-            || shares.iter().any(|share| share.expose().len() != length)
-        {
-            return Err(ErrorKind::DamagedShares.because("These shares could never be combined."));
+        if let Err(error) = self.check_shares(&*self.sync().await?, setup) {
+            let report = DamageReport { owner: setup.owner, setup: setup.created_on };
+            match self.connection.call(&report).await {
+                Err(away) if away.is_temporary() => return Err(away),
+                _ => return Err(error),
+            }
         }
         let author = self.device().device_id;
         let timestamp = self.connection.options.now();
@@ -78,6 +63,25 @@ impl Client {
             setup: setup.created_on,
         });
         accepted(&self.connection.call(&ReceiptPut { receipt }).await?)
+    }
+
+    fn check_shares(&self, ledger: &Ledger, setup: &Setup) -> Result<()> {
+        let shares = self.open_shares(ledger, setup)?;
+        let indexes: BTreeSet<_> = shares.iter().map(|share| share.index()).collect();
+        let lengths: BTreeSet<_> = shares.iter().map(|share| share.expose().len()).collect();
+        if indexes.len() < shares.len() || indexes.contains(&0) || lengths.len() != 1 {
+            return Err(ErrorKind::DamagedShares.because("These shares could never be combined."));
+        }
+        Ok(())
+    }
+
+    /// As an administrator, has the server mail those of these users who have no setup or one that
+    /// is at risk. Says who they were.
+    pub async fn remind(&self, users: BTreeSet<UserId>) -> Result<BTreeSet<UserId>> {
+        match self.connection.call(&RecoveryRemind { users }).await? {
+            RecoveryRemindReply::Ok { reminded } => Ok(reminded),
+            other => Err(refusal(&other)),
+        }
     }
 
     /// As an administrator, how well each user is protected. It is the server's word.

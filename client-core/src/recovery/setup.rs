@@ -20,6 +20,7 @@ pub struct SetupPlan {
     client: Client,
     recipients: Vec<(User, Count)>,
     threshold: Count,
+    period: Option<Duration>,
 }
 
 impl Client {
@@ -49,7 +50,7 @@ impl Client {
             };
             return Err(Error::invalid(format!("{user} {fault}. Change the list of recipients.")));
         }
-        let plan = SetupPlan { client: self.clone(), recipients, threshold };
+        let plan = SetupPlan { client: self.clone(), recipients, threshold, period: None };
         shamir::total(threshold, &plan.weights())?;
         let holding = |(user, weight): &(User, Count)| Holding {
             user: user.id,
@@ -65,6 +66,18 @@ impl Client {
 }
 
 impl SetupPlan {
+    /// Sets the owner's waiting period too, so that a first setup never exists without it.
+    pub fn with_waiting_period(self, period: Duration) -> Self {
+        Self { period: Some(period), ..self }
+    }
+
+    async fn set_period(&self) -> Result<()> {
+        match self.period {
+            Some(period) => self.client.set_waiting_period(period).await,
+            None => Ok(()),
+        }
+    }
+
     /// Each recipient, with their weight.
     pub fn recipients(&self) -> &[(User, Count)] {
         &self.recipients
@@ -94,6 +107,7 @@ impl SetupPlan {
         if client.sync().await?.setup_of(client.device().user_id).is_some() {
             return Err(from_status("shamir_recovery_already_exists", None));
         }
+        self.set_period().await?;
         let spare = self.register_spare().await?;
         accepted(&client.call_signed(|timestamp| self.request(&spare, timestamp)).await?)?;
         client.sync().await.map(drop)
@@ -124,7 +138,14 @@ impl SetupPlan {
             RecoveryReplaceReply::SetupRefused { reply } => return Err(refusal(&reply)),
             other => accepted(&other)?,
         }
-        client.sync().await.map(drop)
+        client.sync().await?;
+        // A longer period comes last, or this very replacement would have to wait for it.
+        match self.set_period().await {
+            Err(Error::Pending(why)) => Err(Error::Pending(format!(
+                "The setup is replaced. The shorter waiting period is not in force yet. {why}"
+            ))),
+            outcome => outcome,
+        }
     }
 
     /// The device that the shares will give back. Its keys are kept nowhere else.

@@ -4,15 +4,18 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use kith_protocol::commands::{
-    Overview, RecoveryOverview, RecoveryOverviewReply, RecoveryUnderWay, Request,
+    AccountOverview, AccountOverviewReply, AccountState, ActivityEntry, Overview, RecoveryOverview,
+    RecoveryOverviewReply, RecoveryUnderWay, Request, RequestDetail, ShareNote,
 };
-use kith_protocol::data::{Breach, Health, Holding, ShareReceipt};
+use kith_protocol::data::{Absence, Breach, Health, Holding, ShareReceipt};
 use kith_protocol::{Count, DateTime, DeviceId, Signed, UserId, shamir};
 
+use crate::connection::Connection;
 use crate::refusals::refusal;
 use crate::{Client, Error, Ledger, PolicyInForce, Result, Setup};
 
-/// A setup, judged by this device from certificates. Only freezing is the server's word.
+/// A setup, judged by this device from certificates. Freezes, locks, damage and what has become of
+/// the shares are the server's word.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct SetupStanding {
@@ -22,8 +25,22 @@ pub struct SetupStanding {
     pub health: Health,
     /// The rule of the policy that it breaks.
     pub breach: Option<Breach>,
-    /// The recipients who are revoked or frozen.
+    /// The recipients who cannot help now.
     pub absent: BTreeSet<UserId>,
+    /// Why each of those cannot.
+    pub absences: BTreeMap<UserId, Absence>,
+    /// The recipients whose shares were sent for a recovery that was then stopped.
+    pub sent: BTreeSet<UserId>,
+    /// The recipients whose shares were on a device that has been locked.
+    pub on_lost_device: BTreeSet<UserId>,
+    /// The recipients who have sent their shares for the recovery under way.
+    pub greeted: BTreeSet<UserId>,
+    /// When a recovery was vetoed, if that was in the last 30 days.
+    pub vetoed_on: Option<DateTime>,
+    /// A recovery is pending, and no mail server has taken the owner's notice of it.
+    pub is_owner_untold: bool,
+    /// A recovery has reached its reveal and has yet to enrol its device. A veto still stops it.
+    pub is_revealed: bool,
     /// For one's own setup: who has signed that their shares are sound, and when.
     pub confirmed: BTreeMap<UserId, DateTime>,
 }
@@ -32,10 +49,8 @@ impl SetupStanding {
     /// Who has left and which rule is broken, in sentences. It is empty for a healthy setup.
     pub fn reason(&self, ledger: &Ledger) -> Result<String> {
         let mut sentences = Vec::new();
-        for &id in &self.absent {
-            let user = ledger.user(id)?;
-            let state = if user.revoked_on.is_some() { "revoked" } else { "frozen" };
-            sentences.push(format!("{} is {state}.", user.address()));
+        for (&id, absence) in &self.absences {
+            sentences.push(format!("{} {absence}.", ledger.user(id)?.address()));
         }
         sentences.sort();
         sentences.extend(self.breach.iter().map(|breach| breach.reason.clone()));
@@ -44,10 +59,23 @@ impl SetupStanding {
 
     /// The recipients who remain, with their weights, if they still reach the threshold.
     pub fn remaining(&self) -> Option<Vec<(UserId, Count)>> {
-        let mut weights = self.setup.weights.clone();
-        weights.retain(|id, _| !self.absent.contains(id));
+        let weights = self.able_to_take_shares();
         shamir::total(self.setup.threshold, &weights).ok()?;
         Some(weights.into_iter().collect())
+    }
+
+    /// Somebody whose shares are damaged can take new ones.
+    pub(super) fn able_to_take_shares(&self) -> BTreeMap<UserId, Count> {
+        let mut weights = self.setup.weights.clone();
+        weights.retain(|id, _| matches!(self.absences.get(id), None | Some(Absence::Damaged)));
+        weights
+    }
+
+    /// Whether the setup works now, and would not without this recipient.
+    pub fn needs(&self, recipient: UserId) -> bool {
+        let is_present = |id: &UserId| !self.absent.contains(id);
+        self.setup.is_reached_by(is_present)
+            && !self.setup.is_reached_by(|id| is_present(id) && *id != recipient)
     }
 
     /// Whether those who have confirmed their shares reach the threshold.
@@ -85,15 +113,37 @@ pub struct Standing {
     pub waiting_period: Duration,
     /// Pending recoveries, of their account or of those in `held`.
     pub recoveries: Vec<RecoveryUnderWay>,
-    /// Their requests or, for an administrator, everyone's.
+    /// Those of `all_requests` that are for a deletion or a shortening.
     pub requests: Vec<Request>,
+    /// Their requests or, for an administrator, everyone's.
+    pub all_requests: Vec<RequestDetail>,
+    /// The latest of what others have done to their account, until they acknowledge it here.
+    pub new_activity: Vec<ActivityEntry>,
+    /// How much of that there is in all.
+    pub new_activity_count: u64,
     /// Their devices that are locked.
     pub locked_devices: BTreeSet<DeviceId>,
     /// Their devices that belong to a setup.
     pub bound_devices: BTreeSet<DeviceId>,
 }
 
+impl Connection {
+    /// It is empty on a server that does not know the command.
+    pub(crate) async fn account_state(&self) -> Result<AccountState> {
+        match self.call(&AccountOverview {}).await {
+            Ok(AccountOverviewReply::Ok(state)) => Ok(state),
+            Err(Error::Unsupported) => Ok(AccountState::empty()),
+            other => Err(refusal(&other?)),
+        }
+    }
+}
+
 impl Standing {
+    /// The setup of `owner`, if the user holds shares of it.
+    pub fn held_for(&self, owner: UserId) -> Option<&SetupStanding> {
+        self.held.iter().find(|held| held.setup.owner == owner)
+    }
+
     /// The pending recovery of an account, if there is one.
     pub fn recovery_of(&self, owner: UserId) -> Option<&RecoveryUnderWay> {
         self.recoveries.iter().find(|recovery| recovery.owner == owner)
@@ -108,15 +158,25 @@ impl Client {
             Err(Error::Unsupported) => None,
             other => return Err(refusal(&other?)),
         };
+        let state = self.connection.account_state().await?;
         let policy = self.policy().await?;
         let ledger = self.sync().await?;
-        let judge = |setup: &Setup| judge(setup, &policy, &ledger, overview.as_ref());
+        let judge = |setup: &Setup| judge(setup, &policy, &ledger, overview.as_ref(), &state);
         let own = ledger.setup_of(self.device().user_id).map(judge).transpose()?;
         let held = ledger.held_setups().into_iter().map(judge).collect::<Result<_>>()?;
         let known = Standing { policy, own, held, ..Standing::default() };
         let Some(overview) = overview else { return Ok(known) };
+        let mut all_requests = state.requests;
+        if all_requests.is_empty() {
+            // A server of the first release lists them only in its overview.
+            let plain = |request| RequestDetail { request, user: None, slot: None };
+            all_requests.extend(overview.requests.iter().cloned().map(plain));
+        }
         Ok(Standing {
             has_safeguards: true,
+            all_requests,
+            new_activity: state.new_activity,
+            new_activity_count: state.new_activity_count,
             own_waiting_period: Duration::from_secs(overview.own_waiting_period_seconds),
             waiting_period: Duration::from_secs(overview.waiting_period_seconds),
             recoveries: overview.recoveries,
@@ -133,25 +193,48 @@ fn judge(
     policy: &PolicyInForce,
     ledger: &Ledger,
     overview: Option<&Overview>,
+    state: &AccountState,
 ) -> Result<SetupStanding> {
+    let noted = |is_so: fn(&ShareNote) -> bool| -> BTreeSet<_> {
+        let notes = state.shares.iter().filter(|note| note.owner == setup.owner && is_so(note));
+        notes.map(|note| note.recipient).filter(|id| setup.weights.contains_key(id)).collect()
+    };
+    let locked = noted(|note| note.is_locked);
+    let damaged = noted(|note| note.is_damaged);
     let mut holdings = Vec::new();
+    let mut absences = BTreeMap::new();
     for (&id, &weight) in &setup.weights {
         let user = ledger.user(id)?;
-        let frozen = overview.is_some_and(|overview| overview.frozen.contains(&id));
+        let reasons = [
+            (user.revoked_on.is_some(), Absence::Revoked),
+            (overview.is_some_and(|overview| overview.frozen.contains(&id)), Absence::Frozen),
+            (locked.contains(&id), Absence::Locked),
+            (damaged.contains(&id), Absence::Damaged),
+        ];
+        let absence = reasons.into_iter().find(|(holds, _)| *holds);
         holdings.push(Holding {
             user: id,
             weight,
             profile: user.profile,
-            present: user.revoked_on.is_none() && !frozen,
+            present: absence.is_none(),
         });
+        absences.extend(absence.map(|(_, absence)| (id, absence)));
     }
+    let note = state.recoveries.iter().find(|note| note.owner == setup.owner);
     let (health, breach) = policy.policy.assess(setup.threshold, &holdings);
     let receipts = overview.into_iter().flat_map(|overview| &overview.receipts);
     Ok(SetupStanding {
         setup: setup.clone(),
         health,
         breach,
-        absent: holdings.iter().filter(|one| !one.present).map(|one| one.user).collect(),
+        absent: absences.keys().copied().collect(),
+        absences,
+        sent: noted(|note| note.were_sent),
+        on_lost_device: noted(|note| note.were_on_lost_device),
+        greeted: note.map(|note| note.greeted.clone()).unwrap_or_default(),
+        vetoed_on: note.and_then(|note| note.vetoed_on),
+        is_owner_untold: note.is_some_and(|note| note.is_owner_untold),
+        is_revealed: note.is_some_and(|note| note.is_revealed),
         confirmed: receipts.filter_map(|receipt| confirmation(receipt, setup, ledger)).collect(),
     })
 }

@@ -19,6 +19,8 @@ wire_enum! {
         Lock = "LOCK",
         /// To everyone: an administrator has changed the policy.
         Policy = "POLICY",
+        /// To an owner, or to their recipients: something else has happened to the account.
+        Activity = "ACTIVITY",
     }
 }
 

@@ -51,6 +51,21 @@ commands! {
         Ok = "ok" { total_metadata_bytes: u64, total_block_bytes: u64 },
     }
 
+    /// The stock desktop app asks for this, and takes a server that does not answer for offline.
+    [Authenticated] AsyncEnrollmentList = "async_enrollment_list" {} -> AsyncEnrollmentListReply {
+        /// The list is empty in Kith.
+        Ok = "ok" { enrollments: Vec<EmptyMap> },
+        /// The caller is no administrator.
+        AuthorNotAllowed = "author_not_allowed",
+    }
+
+    /// Kith has no workspaces. This refusal is the one after which a stock app stops asking.
+    [Authenticated] RealmCreate = "realm_create" {
+        realm_role_certificate: Bytes,
+    } -> RealmCreateReply {
+        AuthorNotAllowed = "author_not_allowed",
+    }
+
     /// Lists the users whom the admin token has frozen.
     [Authenticated] ListFrozenUsers = "list_frozen_users" {} -> ListFrozenUsersReply {
         Ok = "ok" { frozen_users: Vec<UserId> },

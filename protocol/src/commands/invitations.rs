@@ -195,7 +195,8 @@ commands! {
         NotFound = "invitation_not_found",
         AlreadyCancelled = "invitation_already_cancelled",
         Completed = "invitation_completed",
-        /// During the waiting period, only the owner, an administrator or its creator may.
+        /// Under a waiting period, only the owner or an administrator may, before the reveal. So
+        /// may its creator, until another recipient has asked for it.
         Waiting = "invitation_waiting" { reason: String },
         AuthorNotAllowed = "author_not_allowed",
     }
@@ -206,7 +207,8 @@ commands! {
         NotFound = "invitation_not_found",
         Cancelled = "invitation_cancelled",
         AlreadyCompleted = "invitation_already_completed",
-        /// During the waiting period, only the owner, an administrator or its creator may.
+        /// Under a waiting period, only the owner or an administrator may, before the reveal. So
+        /// may its creator, until another recipient has asked for it.
         Waiting = "invitation_waiting" { reason: String },
         AuthorNotAllowed = "author_not_allowed",
     }

@@ -4,6 +4,7 @@
 
 pub mod api4;
 
+mod account;
 mod conduit;
 mod events;
 mod general;
@@ -15,6 +16,7 @@ mod safeguards;
 mod secrets;
 mod users;
 
+pub use account::*;
 pub use conduit::*;
 pub use events::*;
 pub use general::*;
@@ -98,6 +100,7 @@ pub const CATALOG: &[&[Entry]] = &[
     SAFEGUARDS,
     OVERSIGHT,
     SECRETS,
+    ACCOUNT,
     api4::API4,
 ];
 

@@ -37,7 +37,7 @@ wire_struct! {
         user_id: UserId,
         email: Email,
         shares: Count,
-        /// Neither revoked nor frozen.
+        /// Not revoked, frozen or locked, and with shares that are not known to be damaged.
         present: bool,
         /// When they last checked their shares.
         confirmed_on: Option<DateTime>,

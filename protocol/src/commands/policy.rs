@@ -15,6 +15,7 @@ commands! { POLICY, api "5.5";
     } -> PolicySetReply {
         Ok = "ok",
         AuthorNotAllowed = "author_not_allowed",
+        TooNew = "administrator_too_new" { reason: String },
         InvalidCertificate = "invalid_certificate",
         OutOfBallpark = "timestamp_out_of_ballpark" (clocks: OutOfBallpark),
         /// Another administrator got in first.

@@ -69,6 +69,8 @@ commands! {
         BadRevealToken = "bad_reveal_token",
         /// The waiting period has not ended, or the owner is frozen. The token was not looked at.
         Waiting = "recovery_waiting" { reason: String },
+        /// Under a waiting period, too few recipients have sent their shares through a conduit.
+        QuorumMissing = "recovery_quorum_missing" { reason: String },
     }
 }
 

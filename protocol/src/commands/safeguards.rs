@@ -11,6 +11,12 @@ wire_enum! {
         Deletion = "deletion",
         /// To shorten their waiting period.
         Shortening = "shortening",
+        /// To erase the earlier versions of a secret. Only `account_overview` lists it.
+        Erasure = "erasure",
+        /// As an administrator, to revoke a user. Only `account_overview` lists it.
+        Revocation = "revocation",
+        /// As an administrator, to demote another. Only `account_overview` lists it.
+        Demotion = "demotion",
     }
 
     /// Why an invitation is over, given as `ending` in the body of an HTTP 410.
@@ -104,6 +110,7 @@ commands! { SAFEGUARDS, api "5.5";
         Ok = "ok",
         AuthorNotAllowed = "author_not_allowed",
         NotFound = "request_not_found",
+        TooNew = "administrator_too_new" { reason: String },
     }
 
     /// Kith's own. The owner or an administrator ends the pending recovery. The setup stays.
@@ -111,6 +118,9 @@ commands! { SAFEGUARDS, api "5.5";
         Ok = "ok",
         AuthorNotAllowed = "author_not_allowed",
         NotFound = "invitation_not_found",
+        TooNew = "administrator_too_new" { reason: String },
+        /// The recovery has enrolled this device already. Lock it.
+        TooLate = "recovery_finished" { reason: String, device: DeviceId },
     }
 
     /// Kith's own. Tells a claimer when their invitation can be used.
@@ -118,18 +128,21 @@ commands! { SAFEGUARDS, api "5.5";
         Ok = "ok" (timing: Timing),
     }
 
-    /// Kith's own. A user locks other devices of theirs, for good. They then get HTTP 403.
+    /// Kith's own. A user locks other devices of theirs. They then get HTTP 403.
     [Authenticated] DeviceLock = "device_lock" { devices: Vec<DeviceId> } -> DeviceLockReply {
         Ok = "ok",
         /// One is unknown, somebody else's, the caller, or a setup's own. None was locked.
         NotLockable = "device_not_lockable" { reason: String },
     }
 
-    /// Kith's own. An administrator locks all the devices of another user but their setup's own,
-    /// or undoes that. A lock drops their requests, and restarts a recovery's waiting period.
+    /// Kith's own. An administrator locks another user's account, or undoes that. A lock shuts out
+    /// every device but the setup's own, drops their requests, and restarts a recovery's wait.
     [Authenticated] UserLock = "user_lock" { user_id: UserId, locked: bool } -> UserLockReply {
         Ok = "ok" { devices: u64 },
         AuthorNotAllowed = "author_not_allowed",
         UserNotFound = "user_not_found",
+        TooNew = "administrator_too_new" { reason: String },
+        /// Only whoever runs the server lifts a lock of theirs.
+        LockedByOperator = "user_locked_by_operator" { reason: String },
     }
 }

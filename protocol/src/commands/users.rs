@@ -56,6 +56,9 @@ commands! {
         InvalidCertificate = "invalid_certificate",
         OutOfBallpark = "timestamp_out_of_ballpark" (clocks: OutOfBallpark),
         AlreadyExists = "device_already_exists",
+        /// The caller is a recovery device, and no reveal has let it enrol one. Such a device gets
+        /// this status for every other command too, but `ping` and `certificate_get`.
+        Asleep = "recovery_device_asleep" { reason: String },
         TooEarly = "require_greater_timestamp" (bound: TooEarly),
     }
 
@@ -70,6 +73,8 @@ commands! {
         UserNotFound = "user_not_found",
         UserRevoked = "user_revoked",
         NoChanges = "user_no_changes",
+        /// Under `guard_administrators`, a demotion takes an approval or a wait.
+        Pending = "request_pending" { reason: String },
         /// The organization's settings allow no outsider.
         OutsiderNotAllowed = "outsider_not_allowed" { reason: String },
         TooEarly = "require_greater_timestamp" (bound: TooEarly),
@@ -85,6 +90,8 @@ commands! {
         OutOfBallpark = "timestamp_out_of_ballpark" (clocks: OutOfBallpark),
         UserNotFound = "user_not_found",
         AlreadyRevoked = "user_already_revoked" { last_common_certificate_timestamp: DateTime },
+        /// Under `guard_administrators`, it takes an approval or a wait.
+        Pending = "request_pending" { reason: String },
         TooEarly = "require_greater_timestamp" (bound: TooEarly),
     }
 }

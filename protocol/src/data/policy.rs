@@ -35,6 +35,9 @@ wire_struct! {
         deletion_needs_approval: bool,
         /// How long a recovery waits, at least. At most 30 days.
         waiting_period_seconds: u64,
+        /// Whether revocations and demotions take an approval or the wait, and a new
+        /// administrator waits too.
+        guard_administrators: bool = false,
     }
 
     /// An administrator sets the policy. It is in no list that a stock client reads.
@@ -68,7 +71,7 @@ wire_enum! {
     pub enum Health {
         /// The recipients who remain cannot reach the threshold.
         Unusable = "unusable",
-        /// A recipient is revoked or frozen.
+        /// A recipient is revoked, frozen or locked, or their shares are damaged.
         Degraded = "degraded",
         /// It works, and breaks the current policy.
         OutOfPolicy = "out_of_policy",
@@ -86,6 +89,39 @@ pub struct Breach {
     pub reason: String,
 }
 
+/// Why a recipient cannot help now. `Display` gives the end of a sentence about them.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub enum Absence {
+    Revoked,
+    Frozen,
+    Locked,
+    /// Their shares do not open.
+    Damaged,
+}
+
+impl Absence {
+    /// The word for it, in lower case.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Revoked => "revoked",
+            Self::Frozen => "frozen",
+            Self::Locked => "locked",
+            Self::Damaged => "damaged",
+        }
+    }
+}
+
+impl std::fmt::Display for Absence {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Damaged => f.write_str("has shares that are damaged"),
+            other => write!(f, "is {}", other.as_str()),
+        }
+    }
+}
+
 /// One recipient of a setup, as they stand now.
 #[derive(Debug, Clone, Copy)]
 pub struct Holding {
@@ -95,7 +131,7 @@ pub struct Holding {
     pub weight: Count,
     /// Their profile.
     pub profile: Profile,
-    /// Neither revoked nor frozen.
+    /// Whether they could help now.
     pub present: bool,
 }
 
@@ -118,6 +154,7 @@ impl Default for Policy {
             templates: Vec::new(),
             deletion_needs_approval: false,
             waiting_period_seconds: 0,
+            guard_administrators: false,
         }
     }
 }

@@ -19,6 +19,8 @@ pub(crate) enum Actor {
     Anonymous(IpAddr),
     /// Whoever has shown the shard with this index.
     Operator(Count, IpAddr),
+    /// Whoever has the link in an owner's notice of a recovery.
+    VetoLink(IpAddr),
     /// Somebody who runs `kith` on the database itself.
     Local,
     /// The server, of its own accord.
@@ -33,7 +35,7 @@ impl Device {
 
 impl Actor {
     /// The device that a stored actor names.
-    pub(super) fn device_in(stored: &str) -> Option<DeviceId> {
+    pub(crate) fn device_in(stored: &str) -> Option<DeviceId> {
         stored.rsplit_once(" on device ")?.1.parse().ok()
     }
 
@@ -65,6 +67,7 @@ impl fmt::Display for Actor {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Device(handle, id) => write!(f, "{} on device {id}", handle.email()),
+            Self::VetoLink(address) => write!(f, "holder of the veto link from {address}"),
             Self::Server => f.write_str("server"),
             Self::Local => f.write_str("local operator"),
             Self::Operator(index, address) => write!(f, "holder of shard {index} from {address}"),

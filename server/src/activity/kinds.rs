@@ -34,6 +34,7 @@ activities! {
             templates: Vec<String>,
             deletion_needs_approval: bool,
             waiting_period_seconds: u64,
+            guard_administrators: IfGiven<bool>,
         },
 
         UserCreated = "user.create" { user: Email, profile: Profile },
@@ -46,19 +47,41 @@ activities! {
         WaitingPeriodSet = "user.waiting_period" { seconds: u64 },
         DeviceCreated = "device.create" { device: DeviceId, purpose: DevicePurpose },
         DevicesLocked = "device.lock" { devices: Vec<DeviceId> },
-        SecretStored = "secret.put" {},
+        DeviceUnlocked = "device.unlock" { device: DeviceId, user: Email },
+        Reminded = "user.remind" { user: Email },
+        SecretStored = "secret.put" { replaced: IfGiven<bool> },
+        SecretRestored = "secret.restore" {},
+        HistoryErased = "secret.erase" { versions: usize },
         SecretDeleted = "secret.delete" {},
 
         SetupCreated = "setup.create" {
             setup: DateTime,
             threshold: Count,
             weights: Vec<(Email, Count)>,
+            replaces: IfGiven<DateTime>,
         },
         SetupDeleted = "setup.delete" { setup: DateTime },
         HealthChanged = "setup.health" { owner: Email, health: Health, reason: Option<String> },
-        Requested = "request.create" { kind: RequestKind, allowed_on: Option<DateTime> },
-        RequestApproved = "request.approve" { owner: Email, kind: RequestKind },
-        RequestRejected = "request.reject" { owner: Email, kind: RequestKind },
+        SharesExposed = "setup.exposure" {
+            owner: Email,
+            sent: Vec<Email>,
+            on_lost_device: Vec<Email>,
+        },
+        Requested = "request.create" {
+            kind: RequestKind,
+            allowed_on: Option<DateTime>,
+            user: IfGiven<Email>,
+        },
+        RequestApproved = "request.approve" {
+            owner: Email,
+            kind: RequestKind,
+            user: IfGiven<Email>,
+        },
+        RequestRejected = "request.reject" {
+            owner: Email,
+            kind: RequestKind,
+            user: IfGiven<Email>,
+        },
 
         Invited = "invitation.create" {
             invitation: InvitationId,
@@ -70,6 +93,10 @@ activities! {
         InvitationCancelled = "invitation.cancel" { invitation: InvitationId },
         InvitationExpired = "invitation.expire" { invitation: InvitationId },
         RecoveryVetoed = "invitation.veto" { invitation: InvitationId },
+        WaitRestarted = "recovery.restart" {
+            invitation: InvitationId,
+            ready_on: IfGiven<DateTime>,
+        },
         HandedOver = "greeting.handover" { invitation: InvitationId },
         Revealed = "recovery.reveal" { from: IpAddr, status: String },
 
@@ -80,6 +107,7 @@ activities! {
 
     repeatable {
         SharesConfirmed = "setup.confirm" { setup: DateTime },
+        SharesDamaged = "setup.damage" { setup: DateTime },
         GreetingJoined = "greeting.join" { invitation: InvitationId, greeter: UserId },
         GreetingCancelled = "greeting.cancel" { invitation: InvitationId, reason: CancelReason },
         RevealRefused = "recovery.reveal_refused" { from: IpAddr, status: String },

@@ -4,21 +4,26 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use kith_protocol::commands::RequestKind;
-use kith_protocol::data::{DevicePurpose, InvitationKind};
+use kith_protocol::data::{DevicePurpose, InvitationKind, Profile};
 use kith_protocol::{DateTime, DeviceId, Email, UserId, counted, printable, series, span_in_words};
 
 use super::actor::Actor;
 use super::detail::IfGiven;
 use super::kinds::Activity;
 use crate::error::Result;
-use crate::store::{AuditRow, Db, InvitationId, OrgId, Subject};
+use crate::store::{AuditRow, Db, InvitationId, OrgId, Subject, User};
 
 const UNKNOWN: &str = "somebody unknown";
 
-pub(crate) fn request_in_words(kind: RequestKind) -> &'static str {
+/// `user` is the one whom a revocation or a demotion is about.
+pub(crate) fn request_in_words(kind: RequestKind, user: &IfGiven<Email>) -> String {
+    let user = user.0.as_ref().map_or(UNKNOWN.into(), Email::to_string);
     match kind {
-        RequestKind::Deletion => "delete or replace the recovery setup",
-        _ => "shorten the waiting period",
+        RequestKind::Deletion => "delete or replace the recovery setup".into(),
+        RequestKind::Erasure => "erase the earlier versions of a secret".into(),
+        RequestKind::Revocation => format!("revoke {user}"),
+        RequestKind::Demotion => format!("demote {user}"),
+        _ => "shorten the waiting period".into(),
     }
 }
 
@@ -27,11 +32,17 @@ pub(crate) struct Directory {
     org: OrgId,
     /// Devices as actors, which nearly every entry has.
     actors: HashMap<DeviceId, String>,
+    /// The reader is an outsider, who is shown nobody else's name.
+    outsider: Option<UserId>,
 }
 
 impl Directory {
     pub(crate) fn of(org: OrgId) -> Self {
-        Self { org, actors: HashMap::new() }
+        Self { org, actors: HashMap::new(), outsider: None }
+    }
+
+    pub(crate) fn for_reader(self, reader: &User) -> Self {
+        Self { outsider: (reader.profile == Profile::Outsider).then_some(reader.id), ..self }
     }
 
     /// The entry in words, safe to print. One that this version cannot read is given as stored.
@@ -40,14 +51,29 @@ impl Directory {
         let detail = serde_json::from_str(&entry.detail).ok();
         let activity = detail.and_then(|detail| Activity::from_stored(&entry.action, &detail));
         let deed = match activity {
-            Some(activity) => Names { db, org: self.org }.deed(activity).await?,
+            Some(activity) => {
+                Names { db, org: self.org, outsider: self.outsider }.deed(activity).await?
+            }
             None => format!("did {} {}", entry.action, entry.detail),
         };
         Ok(printable(&format!("{actor} {deed}.")))
     }
 
+    /// The same sentence, for an activity that is yet to be stored.
+    pub(crate) async fn describe(
+        &mut self,
+        db: &mut Db,
+        by: &Actor,
+        activity: &Activity,
+    ) -> Result<String> {
+        let actor = self.actor(db, &by.to_string()).await?;
+        let deed =
+            Names { db, org: self.org, outsider: self.outsider }.deed(activity.clone()).await?;
+        Ok(printable(&format!("{actor} {deed}.")))
+    }
+
     async fn actor(&mut self, db: &mut Db, stored: &str) -> Result<String> {
-        let mut names = Names { db, org: self.org };
+        let mut names = Names { db, org: self.org, outsider: self.outsider };
         if let Some(invitation) = Actor::invitation_in(stored) {
             return Ok(format!("Whoever has the link for {}", names.invitation(invitation).await?));
         }
@@ -56,6 +82,7 @@ impl Directory {
             return Ok(known.clone());
         }
         let actor = match names.db.device(self.org, id).await? {
+            Some(device) if names.is_hidden(device.user.id) => format!("User {}", device.user.id),
             Some(device) => format!("{}, on {},", device.user.handle, names.device(id).await?),
             None => stored.to_owned(),
         };
@@ -67,10 +94,27 @@ impl Directory {
 struct Names<'a> {
     db: &'a mut Db,
     org: OrgId,
+    outsider: Option<UserId>,
 }
 
 impl Names<'_> {
+    fn is_hidden(&self, user: UserId) -> bool {
+        self.outsider.is_some_and(|reader| reader != user)
+    }
+
+    /// An address alone or, for an outsider, an id.
+    async fn address(&mut self, email: &Email) -> Result<String> {
+        if self.outsider.is_none() {
+            return Ok(email.to_string());
+        }
+        let user = self.db.active_user_with(self.org, email).await?;
+        Ok(user.map_or("a former user".into(), |user| format!("user {}", user.id)))
+    }
+
     async fn user(&mut self, id: UserId) -> Result<String> {
+        if self.is_hidden(id) {
+            return Ok(format!("user {id}"));
+        }
         let user = self.db.user(self.org, id).await?;
         Ok(user.map_or(UNKNOWN.into(), |user| user.handle.to_string()))
     }
@@ -131,8 +175,14 @@ impl Names<'_> {
             OrganizationStarted { user } => {
                 format!("started the organization, as {}", self.email(&user).await?)
             }
-            PolicySet { number, waiting_period_seconds, .. } => {
-                format!("set policy {number} (waiting period: {})", period(waiting_period_seconds))
+            PolicySet { number, waiting_period_seconds, guard_administrators, .. } => {
+                let period = period(waiting_period_seconds);
+                let guard = if guard_administrators.0.is_some() {
+                    "; administrators are guarded"
+                } else {
+                    ""
+                };
+                format!("set policy {number} (waiting period: {period}{guard})")
             }
 
             UserCreated { user, profile } => {
@@ -162,13 +212,31 @@ impl Names<'_> {
                 format!("added the device {}", self.device(device).await?)
             }
             DevicesLocked { devices } => format!("locked {}", self.devices(&devices).await?),
-            SecretStored {} => "stored a secret".into(),
+            DeviceUnlocked { device, user } => {
+                format!("unlocked {} of {}", self.device(device).await?, self.email(&user).await?)
+            }
+            Reminded { user } => {
+                format!("reminded {} to protect their account", self.email(&user).await?)
+            }
+            SecretStored { replaced: IfGiven(None) } => "stored a secret".into(),
+            SecretStored { .. } => "replaced a secret".into(),
+            SecretRestored {} => "restored an earlier version of a secret".into(),
+            HistoryErased { versions } => {
+                format!("erased {} of a secret", counted(versions, "earlier version"))
+            }
             SecretDeleted {} => "removed a secret".into(),
 
-            SetupCreated { threshold, weights, .. } => {
-                let holders = weights.iter().map(|(email, weight)| format!("{email} ({weight})"));
+            SetupCreated { threshold, weights, replaces, .. } => {
+                let mut holders = Vec::new();
+                for (email, weight) in &weights {
+                    holders.push(format!("{} ({weight})", self.address(email).await?));
+                }
                 let needed = counted(threshold.get(), "share");
-                format!("set up a recovery that takes {needed} from {}", series(holders, "and"))
+                let deed = match replaces.0 {
+                    Some(_) => "replaced their recovery setup with one",
+                    None => "set up a recovery",
+                };
+                format!("{deed} that takes {needed} from {}", series(holders, "and"))
             }
             SetupDeleted { .. } => "deleted their recovery setup".into(),
             SharesConfirmed { setup } => {
@@ -178,14 +246,33 @@ impl Names<'_> {
                 let health = health.as_str().replace('_', " ");
                 format!("found the recovery setup of {} {health}", self.email(&owner).await?)
             }
-            Requested { kind, .. } => format!("asked to {}", request_in_words(kind)),
-            RequestApproved { owner, kind } => {
-                let owner = self.email(&owner).await?;
-                format!("approved the request of {owner} to {}", request_in_words(kind))
+            SharesDamaged { setup } => {
+                format!("found their shares of {} damaged", self.owner(setup).await?)
             }
-            RequestRejected { owner, kind } => {
+            SharesExposed { owner, sent, on_lost_device } => {
+                let mut holders = Vec::new();
+                for email in sent.iter().chain(&on_lost_device) {
+                    holders.push(self.address(email).await?);
+                }
+                let holders = series(holders, "and");
+                let cause = if on_lost_device.is_empty() {
+                    "were sent for a recovery that was stopped"
+                } else {
+                    "were on a device that has been locked"
+                };
+                format!(
+                    "noted that the shares of {} held by {holders} {cause}",
+                    self.email(&owner).await?
+                )
+            }
+            Requested { kind, user, .. } => format!("asked to {}", request_in_words(kind, &user)),
+            RequestApproved { owner, kind, user } => {
                 let owner = self.email(&owner).await?;
-                format!("rejected the request of {owner} to {}", request_in_words(kind))
+                format!("approved the request of {owner} to {}", request_in_words(kind, &user))
+            }
+            RequestRejected { owner, kind, user } => {
+                let owner = self.email(&owner).await?;
+                format!("rejected the request of {owner} to {}", request_in_words(kind, &user))
             }
 
             Invited { kind: InvitationKind::User, claimer, .. } => {
@@ -206,6 +293,10 @@ impl Names<'_> {
             }
             RecoveryVetoed { invitation } => {
                 format!("vetoed {}", self.invitation(invitation).await?)
+            }
+            WaitRestarted { invitation, .. } => {
+                let recovery = self.invitation(invitation).await?;
+                format!("was restored from a backup, and started the wait of {recovery} again")
             }
             GreetingJoined { invitation, greeter } => {
                 let greeter = self.user(greeter).await?;

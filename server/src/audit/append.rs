@@ -1,20 +1,27 @@
 //! Adding to a chain, in the transaction that does the thing.
 
-use kith_protocol::DateTime;
+use kith_protocol::{DateTime, UserId};
 
 use super::chain::hash_after;
 use crate::activity::{Activity, Actor};
 use crate::error::Result;
 use crate::store::{AuditRow, Db, Head, OrgId};
 
+pub(crate) struct NewEntry<'a> {
+    pub(crate) by: &'a Actor,
+    pub(crate) activity: &'a Activity,
+    /// The user whose activity it is.
+    pub(crate) account: Option<UserId>,
+    pub(crate) now: DateTime,
+}
+
 pub(crate) async fn append(
     db: &mut Db,
     chain: OrgId,
     head: &mut Head,
-    now: DateTime,
-    by: &Actor,
-    activity: &Activity,
+    new: NewEntry<'_>,
 ) -> Result<()> {
+    let NewEntry { by, activity, account, now } = new;
     let mut entry = AuditRow {
         number: head.length + 1,
         recorded_on: now,
@@ -28,7 +35,7 @@ pub(crate) async fn append(
         return Ok(());
     }
     entry.hash = hash_after(&head.hash, chain, &entry);
-    db.insert_entry(chain, &entry).await?;
+    db.insert_entry(chain, &entry, account).await?;
     *head = Head { length: entry.number, hash: entry.hash };
     Ok(())
 }

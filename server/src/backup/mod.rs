@@ -142,8 +142,11 @@ pub async fn restore(config: &Config, path: &Path, replace: bool) -> Result<Summ
     let pieces = std::iter::from_fn(|| reader.next().map_err(&failed).transpose());
     store.restore(header.schema_version as usize, replace, pieces).await?;
     let restored = Activity::Restored { backup_of: header.created_on };
-    write_server(&store, &config.clock, async |tx| tx.record(&Actor::Local, restored).await)
-        .await?;
+    write_server(&store, &config.clock, async |tx| {
+        crate::uptime::after_restore(tx, &config.clock, header.created_on).await?;
+        tx.record(&Actor::Local, restored).await
+    })
+    .await?;
     store.close().await;
     Ok(summary)
 }

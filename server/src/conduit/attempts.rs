@@ -27,7 +27,12 @@ pub(super) async fn join(
     greeter: UserId,
 ) -> ConduitResult<AttemptId> {
     app.write_organization(end.org(), async |tx| {
-        end.enter(tx, invitation, greeter).await?;
+        let entered = end.enter(tx, invitation, greeter).await?;
+        if let (End::Greeter(_), Some(owner)) = (end, entered.owner()) {
+            let mut account = tx.account_of(owner).await?;
+            account.state.second(greeter);
+            account.save(tx).await?;
+        }
         let mut last = tx.db.last_attempt(tx.org.id, invitation, greeter).await?;
         if let Some(live) = last.as_mut().filter(|last| last.cancellation.is_none())
             && live.joined_on(end.side()).is_some()

@@ -5,14 +5,15 @@ use std::time::Duration;
 use crate::activity::Activity;
 use kith_protocol::commands::{ClaimerStep, Event, GreeterStep};
 use kith_protocol::data::Side;
-use kith_protocol::{AttemptId, Bytes, Wire, wire_struct};
+use kith_protocol::{AttemptId, Bytes, UserId, Wire, wire_struct};
 use tokio::time::{Instant, timeout_at};
 
 use super::{ConduitError, ConduitResult, End};
 use crate::app::App;
 use crate::error::{Fault, Result, ensure};
 use crate::hub::Signal;
-use crate::store::Place;
+use crate::invitations;
+use crate::store::{Invitation, Place};
 use crate::transaction::Tx;
 
 const UNREADABLE: Fault = Fault::Damaged("the steps of an attempt do not decode");
@@ -125,7 +126,7 @@ async fn exchange<S: Step>(
             tx.signal(Signal::Wake { attempt: id });
         }
         if (side, index) == (Side::Greeter, HANDOVER) {
-            tx.record(&end.actor(), Activity::HandedOver { invitation: invitation.id }).await?;
+            note_handover(tx, end, &invitation, attempt.greeter).await?;
         }
     }
     if index == 0 {
@@ -142,4 +143,20 @@ async fn exchange<S: Step>(
         }
     }
     Ok(peer.map(|peer| S::Peer::decode(&peer)).transpose().or(Err(UNREADABLE))?)
+}
+
+/// In a recovery, this is what makes the greeter's shares count towards the quorum.
+async fn note_handover(
+    tx: &mut Tx<'_>,
+    end: End<'_>,
+    invitation: &Invitation,
+    greeter: UserId,
+) -> Result<()> {
+    if let Some(owner) = invitation.owner() {
+        let mut account = tx.account_of(owner).await?;
+        account.state.greet(greeter);
+        account.save(tx).await?;
+    }
+    let handed_over = Activity::HandedOver { invitation: invitation.id };
+    invitations::record(tx, invitation, &end.actor(), handed_over).await
 }

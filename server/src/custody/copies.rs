@@ -9,7 +9,7 @@ use super::custodian::Custodian;
 use super::record::refused;
 use crate::activity::{Actor, CustodyActivity};
 use crate::error::{Refusal, Result, ensure};
-use crate::store::{Letter, LetterId, OrgId, ShardCopy};
+use crate::store::{Letter, LetterId, OrgId, Purpose, ShardCopy};
 use crate::transaction::ServerTx;
 
 const ARMORS: [&str; 2] = ["-----BEGIN PGP MESSAGE-----", "-----BEGIN AGE ENCRYPTED FILE-----"];
@@ -67,6 +67,8 @@ impl Copies {
                     subject,
                     body,
                     invitation: None,
+                    purpose: Purpose::Notice,
+                    repeats: 0,
                     tries: 0,
                     due_on: tx.now,
                 };

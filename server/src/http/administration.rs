@@ -20,8 +20,10 @@ use crate::activity::{Activity, Actor};
 use crate::app::App;
 use crate::error::{Fault, Refusal, Result, ensure};
 use crate::hub::Signal;
+use crate::safeguards::AccountLock;
 use crate::store::{Organization, Settings, User};
 use crate::throttle::Credential;
+use crate::transaction::Tx;
 use crate::{organizations, users};
 
 /// Proof that a request bears the admin token.
@@ -78,7 +80,7 @@ impl FromRequestParts<Shared> for Admin {
     }
 }
 
-async fn organization(app: &App, parts: &Parts) -> Result<Arc<Organization>> {
+pub(super) async fn organization(app: &App, parts: &Parts) -> Result<Arc<Organization>> {
     ensure(app.vault.is_open(), Refusal::Sealed)?;
     app.organization(&headers::organization(parts, 3)?).await
 }
@@ -220,6 +222,7 @@ fn describe_user(user: &User) -> Value {
         "user_email": user.handle.email().as_str(),
         "user_name": user.handle.label(),
         "frozen": user.is_frozen(),
+        "locked": user.lock.is_some(),
     })
 }
 
@@ -230,11 +233,33 @@ pub(super) async fn users(app: State, admin: Admin, parts: Parts) -> Result<Json
     Ok(Json(json!({ "users": active.map(describe_user).collect::<Value>() })))
 }
 
+/// A user, as a request's body names them.
+#[derive(Deserialize)]
+pub(super) struct Named {
+    pub(super) user_id: Option<String>,
+    pub(super) user_email: Option<String>,
+}
+
+impl Named {
+    async fn find(&self, tx: &mut Tx<'_>) -> Result<User> {
+        let user = match (&self.user_id, &self.user_email) {
+            (Some(id), None) => {
+                tx.db.user(tx.org.id, id.parse::<UserId>().map_err(invalid)?).await?
+            }
+            (None, Some(email)) => {
+                tx.db.active_user_with(tx.org.id, &email.parse::<Email>().map_err(invalid)?).await?
+            }
+            _ => return Err(Refusal::BadRequest("Give either user_id or user_email".into()).into()),
+        };
+        Ok(user.filter(|user| !user.is_revoked()).ok_or(Refusal::NotFound("User"))?)
+    }
+}
+
 #[derive(Deserialize)]
 struct Freeze {
     frozen: bool,
-    user_id: Option<String>,
-    user_email: Option<String>,
+    #[serde(flatten)]
+    user: Named,
 }
 
 pub(super) async fn freeze(
@@ -247,17 +272,47 @@ pub(super) async fn freeze(
     let org = organization(&app, &parts).await?;
     let request = request?;
     app.write_organization(org.id, async |tx| {
-        let user = match (&request.user_id, &request.user_email) {
-            (Some(id), None) => tx.db.user(org.id, id.parse::<UserId>().map_err(invalid)?).await?,
-            (None, Some(email)) => {
-                tx.db.active_user_with(org.id, &email.parse::<Email>().map_err(invalid)?).await?
-            }
-            _ => {
-                return Err(Refusal::BadRequest("Give either user_id or user_email".into()).into());
-            }
-        };
-        let user = user.filter(|user| !user.is_revoked()).ok_or(Refusal::NotFound("User"))?;
+        let user = request.user.find(tx).await?;
         Ok(Json(describe_user(&users::freeze(tx, &admin.actor(), user, request.frozen).await?)))
     })
     .await
+}
+
+#[derive(Deserialize)]
+pub(super) struct Lock {
+    pub(super) locked: bool,
+    #[serde(flatten)]
+    pub(super) user: Named,
+}
+
+impl Lock {
+    /// Gives the user as they stand afterwards.
+    pub(super) async fn apply(&self, app: &App, admin: &Admin, org: &Organization) -> Result<User> {
+        app.write_organization(org.id, async |tx| {
+            let user = self.user.find(tx).await?;
+            let account = tx.account(user.clone()).await?;
+            // No lock outranks an operator's, so this is never denied.
+            let _ = users::lock_account(
+                tx,
+                account,
+                &admin.actor(),
+                AccountLock::Operator,
+                self.locked,
+            )
+            .await?;
+            tx.db.known_user(org.id, user.id).await
+        })
+        .await
+    }
+}
+
+pub(super) async fn lock(
+    app: State,
+    admin: Admin,
+    parts: Parts,
+    body: Body,
+) -> Result<Json<Value>> {
+    let request = json_body::<Lock>(&app, body).await;
+    let org = organization(&app, &parts).await?;
+    Ok(Json(describe_user(&request?.apply(&app, &admin, &org).await?)))
 }

@@ -10,6 +10,7 @@ use crate::access::{Caller, Guest};
 use crate::app::App;
 use crate::certificates::Encoded;
 use crate::error::{Refusal, Result, ensure};
+use crate::safeguards::Access;
 use crate::store::Organization;
 use crate::{certificates, conduit, invitations, organizations, policy, recovery, secrets, users};
 use axum::body::Body;
@@ -70,6 +71,7 @@ pub(super) async fn invited(
     serve! { app, call;
         InviteInfo => invitations::info, guest;
         InviteTiming => invitations::timing, guest;
+        InviteRecipients => invitations::recipients, guest;
         ClaimerStart => conduit::claimer_start, guest;
         ClaimerSendStep => conduit::claimer_step, guest;
         ClaimerCancel => conduit::claimer_cancel, guest;
@@ -85,6 +87,11 @@ pub(super) async fn authenticated(
     peer: &Peer,
     call: Call<'_>,
 ) -> Result<Response> {
+    let is_for_sleepers =
+        [Ping::NAME, CertificateGet::NAME, DeviceCreate::NAME].contains(&call.name);
+    if caller.device.access == Access::Asleep && !is_for_sleepers {
+        return call.answer::<DeviceCreate>(Ok(users::asleep()));
+    }
     if call.is_api4() {
         return authenticated_in_api4(app, caller, peer, call).await;
     }
@@ -124,6 +131,18 @@ pub(super) async fn authenticated(
         SecretPut => secrets::put, caller;
         SecretGet => secrets::get, caller;
         SecretDelete => secrets::delete, caller;
+        SecretHistory => secrets::history, caller;
+        SecretRestore => secrets::restore, caller;
+        SecretErase => secrets::erase, caller;
+        AccountOverview => recovery::account_overview, caller;
+        ActivityList => recovery::list_activity, caller;
+        ActivityAcknowledge => recovery::acknowledge, caller;
+        DamageReport => recovery::report_damage, caller;
+        RecoveryRemind => recovery::remind, caller;
+        UserStates => users::states, caller;
+        DeviceUnlock => users::unlock_device, caller;
+        AsyncEnrollmentList => organizations::async_enrolments, caller;
+        RealmCreate => organizations::create_realm, caller;
         OrganizationInfo => organizations::info, caller;
         Ping => organizations::ping, caller;
     }

@@ -21,6 +21,7 @@ use crate::access::Caller;
 use crate::app::App;
 use crate::error::{Refusal, Result, ensure};
 use crate::hub::{self, Delivery, EventId};
+use crate::safeguards::Access;
 
 const KEEPALIVE: Bytes = Bytes::from_static(b"event:keepalive\ndata:\n\n");
 const GAP: Bytes = Bytes::from_static(b"event:missed_events\ndata:\n\n");
@@ -40,6 +41,7 @@ pub(super) async fn listen(
     let token = headers::credential(&parts.headers)?;
     let caller = rpc::counted(&app, &peer, app.authenticate(&name, &token).await)?;
 
+    ensure(caller.device.access != Access::Asleep, Refusal::Asleep)?;
     let last_seen = headers::text(&parts.headers, "last-event-id")
         .and_then(|id| id.replace('-', "").parse::<EventId>().ok());
     let limit = if app.config.rate_limit { app.config.max_streams_per_device } else { usize::MAX };

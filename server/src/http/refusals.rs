@@ -16,6 +16,7 @@ impl Refusal {
             Self::NoCredential => (401, RefusalCode::NoCredential),
             Self::BadCredential => (403, RefusalCode::BadCredential),
             Self::Locked => (403, RefusalCode::DeviceLocked),
+            Self::Asleep => (403, RefusalCode::DeviceAsleep),
             Self::StaleForm => (403, RefusalCode::StaleForm),
             Self::NotFound(_) => (404, RefusalCode::NotFound),
             Self::NotAcceptable => (406, RefusalCode::NotAcceptable),

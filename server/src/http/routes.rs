@@ -25,6 +25,7 @@ pub(super) fn router(shared: Shared) -> Router {
         )
         .route("/administration/organizations/{org}/users", get(administration::users))
         .route("/administration/organizations/{org}/users/freeze", post(administration::freeze))
+        .route("/administration/organizations/{org}/users/lock", post(administration::lock))
         .route("/administration/organizations/{org}/stats", get(stats::of_organization))
         .route("/administration/organizations/{org}/report", get(report::report))
         .route("/administration/stats", get(stats::of_server))

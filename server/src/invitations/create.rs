@@ -11,7 +11,8 @@ use crate::activity::IfGiven;
 use crate::app::App;
 use crate::error::{Outcome, Result, Stop, ensure};
 use crate::outbox;
-use crate::store::{Device, Invitation, Schedule, Subject, User};
+use crate::safeguards::{Recovery, Schedule};
+use crate::store::{Device, Invitation, NoticeState, Subject, User};
 use crate::store::{InvitationId, Place};
 use crate::transaction::Tx;
 
@@ -105,10 +106,17 @@ async fn invite<R>(
 ) -> Outcome<R, Invited> {
     let work = async |tx: &mut Tx<'_>, author: &Device| -> Outcome<R, _> {
         let invitee = decide(tx, author).await?;
+        let lifetime = app.config.invitation_lifetime;
+        let mut recovery = None;
+        if let Some(owner) = &invitee.owner {
+            let mut account = tx.account(owner.clone()).await?;
+            recovery = Some(account.state.invite(author.user.id, lifetime, tx.now));
+            account.save(tx).await?;
+        }
         let pending = tx.db.pending_invitation(tx.org.id, &invitee.subject).await?;
         let invitation = match super::end::unless_expired(tx, pending).await? {
             Some(pending) => pending,
-            None => create(tx, author, &invitee, app.config.invitation_lifetime).await?,
+            None => create(tx, author, &invitee, recovery).await?,
         };
         super::announce(tx, &invitation).await?;
         let letter = if send_email {
@@ -131,21 +139,21 @@ async fn create(
     tx: &mut Tx<'_>,
     author: &Device,
     invitee: &Invitee,
-    lifetime: Duration,
+    recovery: Option<Recovery>,
 ) -> Result<Invitation> {
     let id = InvitationId(tx.org.revision);
     let token = Token::generate();
-    let waiting_period = match &invitee.owner {
-        Some(owner) => tx.db.policy(&tx.org).await?.waiting_period_of(owner, tx.now),
-        None => Duration::ZERO,
-    };
+    let at_once = Schedule::starting(tx.now, Duration::ZERO, tx.app.config.invitation_lifetime);
     let invitation = Invitation {
         id,
         encrypted_token: tx.key.encrypt(Place::Token(id), token.expose()),
         created_on: tx.now,
         status: InvitationStatus::Pending,
         ending: Ending::Closed,
-        schedule: Schedule::starting(tx.now, waiting_period, lifetime),
+        schedule: recovery.map_or(at_once, |recovery| recovery.schedule),
+        least_wait: recovery.map_or(Duration::ZERO, |recovery| recovery.least_wait),
+        seconded: false,
+        notice: NoticeState::Unsent,
         revealed: false,
         subject: invitee.subject.clone(),
         created_by: author.user.clone(),

@@ -1,9 +1,10 @@
-//! `invite_list`, `invite_info` and `invite_timing`.
+//! `invite_list`, `invite_info`, `invite_timing` and `invite_recipients`.
 
 use kith_protocol::DateTime;
 use kith_protocol::commands::{
     Administrator, CreatedBy, Invitation as Item, InvitationInfo, InviteInfo, InviteInfoReply,
-    InviteList, InviteListReply, InviteTiming, InviteTimingReply, OnlineStatus, Recipient,
+    InviteList, InviteListReply, InviteRecipients, InviteRecipientsReply, InviteTiming,
+    InviteTimingReply, OnlineStatus, Recipient,
 };
 
 use crate::access::{Caller, Guest};
@@ -113,4 +114,22 @@ async fn describe(
 
 pub(crate) async fn timing(_: &App, guest: &Guest, _: InviteTiming) -> Outcome<InviteTimingReply> {
     Ok(InviteTimingReply::Ok(guest.invitation.schedule.timing()))
+}
+
+pub(crate) async fn recipients(
+    app: &App,
+    guest: &Guest,
+    _: InviteRecipients,
+) -> Outcome<InviteRecipientsReply> {
+    let Some(owner) = guest.invitation.owner() else {
+        return Ok(InviteRecipientsReply::Ok { must_greet: [].into(), absent: [].into() });
+    };
+    let mut db = app.store.read().await?;
+    let owner = db.known_user(guest.org.id, owner).await?;
+    let account = db.account(&guest.org, owner, app.now()).await?;
+    let holders = account.setup.iter().flat_map(|setup| &setup.recipients);
+    Ok(InviteRecipientsReply::Ok {
+        must_greet: account.state.must_greet().collect(),
+        absent: holders.filter(|one| !one.is_present()).map(|one| one.user.id).collect(),
+    })
 }

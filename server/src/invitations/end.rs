@@ -1,14 +1,15 @@
-//! The ways in which an invitation ends: used, withdrawn, vetoed or expired.
+//! The ways in which an invitation ends: used, withdrawn or expired. `veto` has one more.
 
+use kith_protocol::Token;
 use kith_protocol::commands::*;
-use kith_protocol::{Token, UserId};
 
 use crate::access::Caller;
-use crate::activity::{Activity, Actor};
+use crate::accounts::OpenAccount;
+use crate::activity::{Activity, Actor, IfGiven};
 use crate::app::App;
-use crate::error::{Outcome, Result, ensure};
+use crate::error::{Outcome, Result};
 use crate::hub::Signal;
-use crate::store::{Invitation, Subject, User};
+use crate::store::{Invitation, NoticeState, Subject, User};
 use crate::transaction::Tx;
 
 pub(crate) enum NotEnded {
@@ -59,70 +60,54 @@ pub(crate) async fn end(
         let Some(invitation) = tx.db.invitation_with(tx.org.id, token.digest()).await? else {
             return Ok(Err(NotEnded::NotFound));
         };
-        if let Some(why) = why_not_to_end(tx, &invitation, &author.user).await? {
-            return Ok(Err(why));
+        match invitation.status_at(tx.now) {
+            InvitationStatus::Cancelled => return Ok(Err(NotEnded::AlreadyCancelled)),
+            InvitationStatus::Finished => return Ok(Err(NotEnded::AlreadyFinished)),
+            _ => {}
+        }
+        let mut account = None;
+        if let Some(owner) = invitation.owner() {
+            let account = account.insert(tx.account_of(owner).await?);
+            if let Err(denied) = account.state.end_recovery(&author.user.state(), tx.now) {
+                let is_recipient = super::may_greet(tx, &invitation, &author.user).await?;
+                let refusal = if is_recipient {
+                    NotEnded::Waiting(PROTECTED.into())
+                } else {
+                    NotEnded::NotAllowed
+                };
+                return Ok(Err(denied.reply(refusal, NotEnded::Waiting)));
+            }
+        } else if !may_end_enrolment(tx, &invitation, &author.user).await? {
+            return Ok(Err(NotEnded::NotAllowed));
         }
         let invitation = close(tx, invitation, status, Ending::Closed, &author.actor()).await?;
+        if let Some(account) = &mut account {
+            account.save(tx).await?;
+        }
         super::announce(tx, &invitation).await.map(Ok)
     })
     .await
 }
 
-/// The person invited may end it, and so may whoever can greet them. While it waits, few may, so
-/// that one hostile recipient cannot start the wait again and again.
-async fn why_not_to_end(
-    tx: &mut Tx<'_>,
-    invitation: &Invitation,
-    user: &User,
-) -> Result<Option<NotEnded>> {
-    let is_claimer = match &invitation.subject {
-        Subject::User(email) => email == user.handle.email(),
-        Subject::Device(owner) | Subject::Recovery { owner, .. } => *owner == user.id,
-    };
-    let waiting = invitation.schedule.is_waiting(tx.now);
-    Ok(match invitation.status_at(tx.now) {
-        InvitationStatus::Cancelled => Some(NotEnded::AlreadyCancelled),
-        InvitationStatus::Finished => Some(NotEnded::AlreadyFinished),
-        _ if is_claimer || (waiting && user.is_admin()) => None,
-        _ if !super::may_greet(tx, invitation, user).await? => Some(NotEnded::NotAllowed),
-        _ if waiting && user.id != invitation.created_by.id => Some(NotEnded::Waiting(
-            "During the waiting period, only the owner, an administrator or whoever made this \
-             invitation can end it."
-                .into(),
-        )),
-        _ => None,
-    })
+const PROTECTED: &str = "Under a waiting period, only the owner or an administrator can end a \
+                         recovery. Whoever started it can withdraw it until another recipient has \
+                         asked for it.";
+
+/// The person invited may end it, and so may whoever can greet them.
+async fn may_end_enrolment(tx: &mut Tx<'_>, invitation: &Invitation, user: &User) -> Result<bool> {
+    let is_claimer =
+        matches!(&invitation.subject, Subject::User(email) if email == user.handle.email());
+    Ok(is_claimer || super::may_greet(tx, invitation, user).await?)
 }
 
-pub(crate) async fn veto(
-    app: &App,
-    caller: &Caller,
-    RecoveryVeto { owner }: RecoveryVeto,
-) -> Outcome<RecoveryVetoReply> {
-    app.write(caller, async |tx, author| {
-        ensure(
-            author.user.id == owner || author.user.is_admin(),
-            RecoveryVetoReply::AuthorNotAllowed,
-        )?;
-        let Some(invitation) = cancel_recovery(tx, owner, Ending::Vetoed, &author.actor()).await?
-        else {
-            return Ok(RecoveryVetoReply::NotFound);
-        };
-        super::announce(tx, &invitation).await?;
-        Ok(RecoveryVetoReply::Ok)
-    })
-    .await
-}
-
-/// Cancels the pending recovery of an account, if there is one.
+/// Cancels the invitation that was pending when the account was opened, if there was one.
 pub(crate) async fn cancel_recovery(
     tx: &mut Tx<'_>,
-    owner: UserId,
+    account: &OpenAccount,
     ending: Ending,
     by: &Actor,
 ) -> Result<Option<Invitation>> {
-    let pending = tx.db.pending_recovery(tx.org.id, owner).await?;
-    match unless_expired(tx, pending).await? {
+    match unless_expired(tx, account.invitation().cloned()).await? {
         Some(pending) => {
             close(tx, pending, InvitationStatus::Cancelled, ending, by).await.map(Some)
         }
@@ -147,16 +132,29 @@ pub(super) async fn unless_expired(
 }
 
 /// Closes the invitations that have expired. They are refused already; this erases their conduits.
+/// It also tells the owners of recoveries that a restore has brought back.
 pub(crate) async fn sweep(app: &App) -> Result<()> {
     let overdue = app.store.read().await?.overdue_invitations(app.now()).await?;
     for (org, id) in overdue {
         let work = async |tx: &mut Tx<'_>| {
             let invitation = tx.db.invitation(org, id).await?;
-            unless_expired(tx, Some(invitation)).await
+            match unless_expired(tx, Some(invitation)).await? {
+                Some(pending) if pending.notice == NoticeState::Due => {
+                    tell_again(tx, &pending).await
+                }
+                _ => Ok(()),
+            }
         };
         app.write_organization(org, work).await?;
     }
     Ok(())
+}
+
+async fn tell_again(tx: &mut Tx<'_>, invitation: &Invitation) -> Result<()> {
+    tx.db.set_notice(tx.org.id, invitation.id, NoticeState::Unsent).await?;
+    let ready_on = IfGiven(invitation.schedule.waits_until());
+    let restarted = Activity::WaitRestarted { invitation: invitation.id, ready_on };
+    super::record(tx, invitation, &Actor::Server, restarted).await
 }
 
 /// Ends an invitation, erases what its conduits carried, and wakes whoever waits on them.
@@ -168,7 +166,7 @@ async fn close(
     by: &Actor,
 ) -> Result<Invitation> {
     let invitation = Invitation { status, ending, ..invitation };
-    tx.db.save_invitation(tx.org.id, &invitation).await?;
+    tx.db.end_invitation(tx.org.id, &invitation).await?;
     for attempt in tx.db.erase_steps(tx.org.id, invitation.id).await? {
         tx.signal(Signal::Wake { attempt });
     }
@@ -179,6 +177,6 @@ async fn close(
         (_, Ending::Expired) => Activity::InvitationExpired { invitation: id },
         _ => Activity::InvitationCancelled { invitation: id },
     };
-    tx.record(by, activity).await?;
+    super::record(tx, &invitation, by, activity).await?;
     Ok(invitation)
 }

@@ -3,13 +3,16 @@
 mod create;
 mod describe;
 mod end;
+mod veto;
 
 pub(crate) use create::{NoRecovery, invite_owner, new_device, new_recovery, new_user};
-pub(crate) use describe::{info, list, timing};
-pub(crate) use end::{NotEnded, cancel, cancel_recovery, complete, end, sweep, veto};
+pub(crate) use describe::{info, list, recipients, timing};
+pub(crate) use end::{NotEnded, cancel, cancel_recovery, complete, end, sweep};
 use kith_protocol::commands::Event;
 use kith_protocol::{Token, UserId};
+pub(crate) use veto::{LinkState, follow_veto_link, veto};
 
+use crate::activity::{Activity, Actor};
 use crate::error::{Fault, Result};
 use crate::store::Place;
 use crate::store::{Invitation, Subject, User};
@@ -60,4 +63,16 @@ pub(crate) async fn announce(tx: &mut Tx<'_>, invitation: &Invitation) -> Result
     let greeters = greeters(tx, invitation).await?;
     tx.tell(&greeters, &event);
     Ok(())
+}
+
+/// Records a step of an invitation. That of a recovery is its owner's activity.
+pub(crate) async fn record(
+    tx: &mut Tx<'_>,
+    invitation: &Invitation,
+    by: &Actor,
+    activity: Activity,
+) -> Result<()> {
+    let Some(owner) = invitation.owner() else { return tx.record(by, activity).await };
+    let owner = tx.db.known_user(tx.org.id, owner).await?;
+    tx.record_for(&owner, by, activity).await
 }

@@ -1,7 +1,12 @@
-//! Mail: what letters say, and handing one to a mail server. `outbox` does the sending.
+//! Mail: who is told, what letters say, and handing one to a mail server. `outbox` does the
+//! sending.
 
+mod audience;
+mod letters;
 mod notices;
 mod smtp;
 
-pub(crate) use notices::{Audience, Notice, audience, invitation_letter};
+pub(crate) use audience::{Audience, Others};
+pub(crate) use letters::{invitation_letter, joined};
+pub(crate) use notices::Notice;
 pub(crate) use smtp::{Mailer, Undelivered};

@@ -1,112 +1,244 @@
-//! Who is told of an activity, and in what words. Names go in through `Display`, which escapes
-//! whatever could start a new line or header.
+//! The words in which each reader hears of an activity. Names go in through `Display`, which
+//! escapes whatever could start a new line or header.
 
-use kith_protocol::commands::{RequestKind, Topic};
-use kith_protocol::data::{Health, InvitationKind};
-use kith_protocol::{DateTime, Email};
+use kith_protocol::commands::RequestKind;
+use kith_protocol::data::{DevicePurpose, Health, InvitationKind};
+use kith_protocol::{DateTime, Email, last_argument};
 
-use crate::activity::{Activity, Actor, request_in_words};
-use crate::store::{Invitation, Letter, LetterId, Organization, Subject, User};
+use super::letters::{Words, when_ready};
+use crate::activity::{Activity, Actor, IfGiven, request_in_words};
+use crate::store::{InvitationId, Letter, Organization, Purpose, User};
 
-pub(crate) enum Audience {
-    Owner,
-    OwnerAndAdministrators,
-}
-
-/// Who is told of something that has happened to an account, by event and by mail.
-pub(crate) fn audience(activity: &Activity) -> Option<(Topic, Audience)> {
-    use Activity::*;
-    Some(match activity {
-        HealthChanged { .. } => (Topic::Health, Audience::Owner),
-        Invited { kind: InvitationKind::Recovery, .. } => (Topic::RecoveryInvited, Audience::Owner),
-        Revealed { .. } => (Topic::RecoveryRevealed, Audience::Owner),
-        Requested { .. } => (Topic::Requested, Audience::OwnerAndAdministrators),
-        RequestApproved { .. } | RequestRejected { .. } => (Topic::Decided, Audience::Owner),
-        UserLocked { .. } | UserUnlocked { .. } => (Topic::Lock, Audience::Owner),
-        _ => return None,
-    })
-}
+const IF_NOT_YOU: &str = "If that was not you, ask an administrator to lock your account at once.";
+const IF_NOT_FOR_YOU: &str = "If that was not for you, veto it, and ask an administrator to lock \
+                              your account:\n  kith recovery veto";
+const IF_UNEXPECTED: &str = "If you did not expect this, ask an administrator about it.";
+const RENEW: &str = "To deal new shares, open Kith or run:\n  kith recovery setup --replace";
 
 /// Something that `by` has done to the account of `owner`, as `reader` is to hear of it.
 pub(crate) struct Notice<'a> {
     pub(crate) activity: &'a Activity,
+    /// The activity, as the audit log says it.
+    pub(crate) sentence: &'a str,
     pub(crate) by: &'a Actor,
     pub(crate) owner: &'a User,
     pub(crate) reader: &'a User,
 }
 
-struct Words {
-    subject: String,
-    body: String,
-}
-
 impl Notice<'_> {
+    /// `None` for what is not worth a letter to this reader.
     pub(crate) fn letter(&self, org: &Organization, now: DateTime) -> Option<Letter> {
+        let is_for_owner = self.reader.id == self.owner.id;
+        let words = if is_for_owner { self.to_owner()? } else { self.to_other()? };
         let handle = &self.reader.handle;
-        let letter = letter(org, handle.email().clone(), self.words()?, now);
-        Some(Letter { name: handle.label().into(), ..letter })
+        let mut letter = words.letter(org, handle.email().clone(), now);
+        letter.name = handle.label().into();
+        if is_for_owner && let Some(invitation) = self.started_recovery() {
+            letter.purpose = Purpose::Veto;
+            letter.invitation = Some(invitation);
+        }
+        Some(letter)
     }
 
-    fn words(&self) -> Option<Words> {
-        let by = self.by.name();
-        let email = self.owner.handle.email();
+    /// The start of a recovery is never held back.
+    pub(crate) fn is_urgent(&self) -> bool {
+        self.started_recovery().is_some()
+    }
+
+    fn started_recovery(&self) -> Option<InvitationId> {
+        match *self.activity {
+            Activity::Invited { invitation, kind: InvitationKind::Recovery, .. }
+            | Activity::WaitRestarted { invitation, .. } => Some(invitation),
+            _ => None,
+        }
+    }
+
+    /// What has happened, and then what to do about it.
+    fn saying(&self, subject: impl Into<String>, advice: &str) -> Words {
+        Words { subject: subject.into(), body: format!("{}\n\n{advice}", self.sentence) }
+    }
+
+    fn owner_as_argument(&self) -> String {
+        last_argument(self.owner.handle.email().as_str())
+    }
+
+    fn to_owner(&self) -> Option<Words> {
+        use Activity::*;
         Some(match self.activity {
-            Activity::HealthChanged { health, reason, .. } => {
+            Invited { ready_on, .. } => self.recovery_started(
+                &format!("{} has started a recovery of your account.", self.by.name()),
+                ready_on,
+            ),
+            WaitRestarted { ready_on, .. } => self.recovery_started(
+                "The server was restored from a backup, which has brought back a recovery of your \
+                 account.",
+                ready_on,
+            ),
+            HandedOver { .. } => {
+                self.saying("Shares of your account were handed over", IF_NOT_FOR_YOU)
+            }
+            Revealed { .. } => Words {
+                subject: "Your account has been recovered".into(),
+                body: format!(
+                    "Enough of your recipients have given their shares, and your account has been \
+                     opened.\n\n{IF_NOT_FOR_YOU}"
+                ),
+            },
+            RecoveryVetoed { .. } => self.saying(
+                "The recovery of your account was vetoed",
+                "Your setup still works. If you have lost your devices, ask an administrator to \
+                 lock your\naccount, and then ask for a new link.",
+            ),
+            InvitationCancelled { .. } | InvitationExpired { .. } => self.saying(
+                "The recovery of your account has ended",
+                "If you still need it, ask one of your recipients for a new link.",
+            ),
+
+            DeviceCreated { purpose: DevicePurpose::ShamirRecovery, .. } => return None,
+            DeviceCreated { .. } => self.saying("A device was added to your account", IF_NOT_YOU),
+            DevicesLocked { .. } => self.saying(
+                "Devices of yours were locked",
+                &format!(
+                    "{IF_NOT_YOU}\nFor 7 days they can also undo this, unless it has followed a \
+                     recovery."
+                ),
+            ),
+            DeviceUnlocked { .. } => self.saying(
+                "A device of yours was unlocked",
+                "If that device is lost, lock it again, and tell another administrator.",
+            ),
+            UserLocked { .. } => self.locked(),
+            UserUnlocked { .. } => self.saying("Your devices have been unlocked", IF_UNEXPECTED),
+            UserRevoked { .. } => self.saying(
+                "Your account has been revoked",
+                "Your devices no longer work, and your stored secrets can no longer be read. To \
+                 join\nagain, ask an administrator for an invitation.",
+            ),
+            ProfileChanged { .. } => self.saying("Your profile has changed", IF_UNEXPECTED),
+
+            SetupCreated { replaces: IfGiven(None), .. } => {
+                self.saying("Your recovery is set up", IF_NOT_YOU)
+            }
+            SetupCreated { .. } => self.saying("Your recovery setup was replaced", IF_NOT_YOU),
+            SetupDeleted { .. } => self.saying("Your recovery setup was deleted", IF_NOT_YOU),
+            HealthChanged { health, reason, .. } => {
                 health_changed(*health, reason.as_deref().unwrap_or_default())
             }
-            Activity::Invited { ready_on, .. } => Words {
-                subject: "A recovery of your account has started".into(),
-                body: format!(
-                    "{by} has started a recovery of your account.\n{}\n\nIf you did not ask for \
-                     it, stop it from one of your devices, and tell an administrator:\n  kith \
-                     recovery veto",
-                    when_ready(ready_on.0)
+            SharesExposed { .. } => {
+                self.saying("Shares of your account may be in the wrong hands", RENEW)
+            }
+            Reminded { .. } => self.saying(
+                "Please protect your account",
+                "If you lost your devices today, you might not get back in. It takes two minutes: \
+                 open\nKith and choose \"Protect my account\", or run:\n  kith recovery setup \
+                 --help",
+            ),
+            WaitingPeriodSet { .. } => self.saying("Your waiting period has changed", IF_NOT_YOU),
+            PolicySet { .. } => self.saying("The rules for recovery have changed", IF_UNEXPECTED),
+
+            SecretStored { .. } | SecretDeleted {} | SecretRestored {} => self.saying(
+                "A secret of yours was changed",
+                &format!(
+                    "{IF_NOT_YOU}\nWhat it was is kept for 30 days at least. See:\n  kith secret \
+                     history"
                 ),
-            },
-            Activity::Revealed { .. } => Words {
-                subject: "Your account has been recovered".into(),
-                body: "Enough of your recipients have given their shares, and your account has \
-                       been opened.\n\nIf that was not for you, ask an administrator to revoke \
-                       the account at once."
-                    .into(),
-            },
-            Activity::Requested { kind, allowed_on } => self.requested(*kind, *allowed_on),
-            Activity::RequestApproved { kind, .. } => Words {
-                subject: "Your request was approved".into(),
-                body: format!(
-                    "{by} has approved your request to {}.\nDo it again within 7 days.",
-                    request_in_words(*kind)
-                ),
-            },
-            Activity::RequestRejected { kind, .. } => Words {
-                subject: "Your request was rejected".into(),
-                body: format!(
-                    "{by} has rejected your request to {}.\nNothing has changed.",
-                    request_in_words(*kind)
-                ),
-            },
-            Activity::UserLocked { .. } => Words {
-                subject: "Your devices have been locked".into(),
-                body: format!(
-                    "{by} has locked your devices. They can no longer reach the server, nor veto \
-                     a recovery.\n\nIf you did not ask for this, tell another administrator at \
-                     once. They can run:\n  kith user unlock {email}"
-                ),
-            },
-            Activity::UserUnlocked { .. } => Words {
-                subject: "Your devices have been unlocked".into(),
-                body: format!("{by} has undone the lock."),
-            },
+            ),
+            HistoryErased { .. } => {
+                self.saying("Earlier versions of a secret were erased", IF_NOT_YOU)
+            }
+
+            Requested { kind, allowed_on, user } => self.requested(*kind, user, *allowed_on),
+            RequestApproved { .. } => {
+                self.saying("Your request was approved", "Do it again within 7 days.")
+            }
+            RequestRejected { .. } => {
+                self.saying("Your request was rejected", "Nothing has changed.")
+            }
             _ => return None,
         })
     }
 
-    fn requested(&self, kind: RequestKind, allowed_on: Option<DateTime>) -> Words {
+    /// To a recipient or an administrator.
+    fn to_other(&self) -> Option<Words> {
+        use Activity::*;
         let owner = &self.owner.handle;
         let email = owner.email();
-        let wanted = request_in_words(kind);
+        Some(match self.activity {
+            Requested { kind, allowed_on, user } => self.requested(*kind, user, *allowed_on),
+            UserCreated { .. } | ProfileChanged { .. } => self.saying(
+                format!("{email} is now an administrator"),
+                &format!(
+                    "If that is wrong, lock that account and the one that appointed it:\n  kith \
+                     user lock {}",
+                    self.owner_as_argument()
+                ),
+            ),
+            SetupCreated { .. } => Words {
+                subject: format!("{email} has chosen you to help with recovery"),
+                body: format!(
+                    "{owner} has chosen you as one of the people who can get them\nback in if \
+                     they lose their devices.\n\nThere is nothing to do now. If they ever ask, \
+                     make sure that it is them, and open Kith."
+                ),
+            },
+            Invited { ready_on, .. } => self.saying(
+                format!("A recovery of {email} has started"),
+                &format!(
+                    "{}\n\nHelp only once you are sure that it is them: meet, or call a number \
+                     that you already\nknow. Then open Kith, or run:\n  kith greet {}",
+                    when_ready(ready_on.0),
+                    self.owner_as_argument()
+                ),
+            ),
+            RecoveryVetoed { .. } => self.saying(
+                format!("The recovery of {email} was vetoed"),
+                "Somebody may be trying to take that account. Before you help with it again, \
+                 speak to\nits owner, and to an administrator.",
+            ),
+            _ => return None,
+        })
+    }
+
+    fn recovery_started(&self, cause: &str, ready_on: &IfGiven<DateTime>) -> Words {
+        Words {
+            subject: "A recovery of your account has started".into(),
+            body: format!(
+                "{cause}\n{}\n\nIf you did not ask for it, tell an administrator, and stop it. \
+                 Open Kith on one of your\ndevices, or run:\n  kith recovery veto",
+                when_ready(ready_on.0)
+            ),
+        }
+    }
+
+    fn locked(&self) -> Words {
+        let remedy = match self.by {
+            Actor::Device(..) => format!(
+                "tell another administrator at once. They can run:\n  kith user unlock {}",
+                self.owner_as_argument()
+            ),
+            _ => "tell whoever runs the server at once.".into(),
+        };
+        Words {
+            subject: "Your devices have been locked".into(),
+            body: format!(
+                "{} has locked your devices. They can no longer reach the server, nor veto a \
+                 recovery.\n\nIf you did not ask for this, {remedy}",
+                self.by.name()
+            ),
+        }
+    }
+
+    fn requested(
+        &self,
+        kind: RequestKind,
+        user: &IfGiven<Email>,
+        allowed_on: Option<DateTime>,
+    ) -> Words {
+        let owner = &self.owner.handle;
+        let email = self.owner_as_argument();
+        let wanted = request_in_words(kind, user);
         let outlook = match allowed_on {
-            Some(from) => format!("It will be allowed from {from}."),
+            Some(from) => format!("It will be allowed from {}.", from.in_utc()),
             None => "It needs an administrator's approval.".into(),
         };
         let advice = if self.reader.id == self.owner.id {
@@ -121,7 +253,7 @@ impl Notice<'_> {
             )
         };
         Words {
-            subject: format!("{email} asks to {wanted}"),
+            subject: format!("{} asks to {wanted}", owner.email()),
             body: format!("A device of {owner} has asked to {wanted}.\n{outlook}\n\n{advice}"),
         }
     }
@@ -140,51 +272,9 @@ fn health_changed(health: Health, reason: &str) -> Words {
     };
     Words {
         subject: format!("Your recovery setup is {}", health.as_str().replace('_', " ")),
-        body: format!("{reason}\n{outlook}\n\nTo make a new one:\n  kith recovery setup --replace"),
-    }
-}
-
-fn when_ready(waits_until: Option<DateTime>) -> String {
-    match waits_until {
-        Some(ready_on) => format!("It can go ahead from {ready_on}, when the waiting period ends."),
-        None => "It can go ahead at once.".into(),
-    }
-}
-
-fn letter(org: &Organization, address: Email, words: Words, due_on: DateTime) -> Letter {
-    Letter {
-        id: LetterId::generate(),
-        org: org.id,
-        address,
-        name: String::new(),
-        subject: format!("[{}] {}", org.name, words.subject),
-        body: words.body,
-        invitation: None,
-        tries: 0,
-        due_on,
-    }
-}
-
-/// The letter that carries an invitation. Its link is added at the time of sending.
-pub(crate) fn invitation_letter(
-    org: &Organization,
-    invitation: &Invitation,
-    to: Email,
-    due_on: DateTime,
-) -> Letter {
-    let schedule = invitation.schedule;
-    let (subject, purpose) = match invitation.subject {
-        Subject::User(_) => ("You are invited to join", format!("to join {}.", org.name)),
-        Subject::Device(_) => ("Add a device", "to add a device to your account.".into()),
-        Subject::Recovery { .. } => (
-            "Get your account back",
-            format!("to recover your account.\n{}", when_ready(schedule.waits_until())),
+        body: format!(
+            "{reason}\n{outlook}\n\nTo mend it, open Kith, or run this and do as it says:\n  kith \
+             recovery status"
         ),
-    };
-    let body = format!(
-        "{} invites you {purpose}\nThe link is good until {}.",
-        invitation.created_by.handle, schedule.expires_on
-    );
-    let words = Words { subject: subject.into(), body };
-    Letter { invitation: Some(invitation.id), ..letter(org, to, words, due_on) }
+    }
 }

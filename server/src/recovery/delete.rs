@@ -1,12 +1,12 @@
 //! `shamir_recovery_delete`.
 
-use super::requests::{self, Permission};
+use crate::accounts::{OpenAccount, Permission};
+use crate::safeguards::Change;
 use std::collections::BTreeSet;
-use std::time::Duration;
 
 use crate::activity::Activity;
 use kith_protocol::commands::{
-    Ending, OutOfBallpark, RecoveryDelete, RecoveryDeleteReply as Reply, RequestKind,
+    Ending, OutOfBallpark, RecoveryDelete, RecoveryDeleteReply as Reply,
 };
 use kith_protocol::data::DeletionCertificate;
 use kith_protocol::{DateTime, Signed};
@@ -14,7 +14,6 @@ use kith_protocol::{DateTime, Signed};
 use crate::access::Caller;
 use crate::app::App;
 use crate::error::{Outcome, Result, ensure};
-use crate::hub::Signal;
 use crate::invitations;
 use crate::store::{Device, Setup};
 use crate::transaction::Tx;
@@ -24,10 +23,13 @@ pub(crate) async fn delete(app: &App, caller: &Caller, request: RecoveryDelete) 
         Deletion::verify(&request.shamir_recovery_deletion_certificate, &caller.device, app.now())?;
     app.write(caller, async |tx, owner| {
         let setup = deletion.target(tx).await?;
-        if let Permission::Pending(reason) = Deletion::ask(tx, owner, &setup).await? {
+        let mut account = tx.account(owner.user.clone()).await?;
+        if let Permission::Pending(reason) = account.ask(tx, owner, Change::Deletion).await? {
             return Ok(Reply::Pending { reason });
         }
-        deletion.store(tx, owner, &setup).await?;
+        let deleted = Activity::SetupDeleted { setup: setup.id };
+        tx.record_for(&owner.user, &owner.actor(), deleted).await?;
+        deletion.store(tx, owner, &mut account, &setup).await?;
         Ok(Reply::Ok)
     })
     .await
@@ -71,24 +73,19 @@ impl<'a> Deletion<'a> {
         Ok(setup)
     }
 
-    /// A request that this files must be kept, so a pending one is no error.
-    pub(super) async fn ask(tx: &mut Tx<'_>, owner: &Device, setup: &Setup) -> Result<Permission> {
-        requests::ask(tx, owner, setup, RequestKind::Deletion, Duration::ZERO).await
-    }
-
-    pub(super) async fn store(&self, tx: &mut Tx<'_>, owner: &Device, setup: &Setup) -> Result<()> {
+    pub(super) async fn store(
+        &self,
+        tx: &mut Tx<'_>,
+        owner: &Device,
+        account: &mut OpenAccount,
+        setup: &Setup,
+    ) -> Result<()> {
         let timestamp = self.certificate.timestamp;
         tx.db.delete_setup(tx.org.id, setup.id, timestamp, self.signed.as_bytes()).await?;
         super::announce(tx, timestamp, setup.owner, setup.recipient_ids());
-        tx.record_for(&owner.user, &owner.actor(), Activity::SetupDeleted { setup: setup.id })
-            .await?;
-        tx.db.drop_requests(tx.org.id, setup.owner, Some(RequestKind::Deletion)).await?;
-        if tx.db.lock_bound_devices(tx.org.id, setup.id).await? {
-            tx.access_changed();
-            tx.signal(Signal::Recheck { user: Some(setup.owner) });
-        }
-        invitations::cancel_recovery(tx, setup.owner, Ending::SetupChanged, &owner.actor())
-            .await
-            .map(drop)
+        account.state.delete_setup();
+        account.save(tx).await?;
+        invitations::cancel_recovery(tx, account, Ending::SetupChanged, &owner.actor()).await?;
+        Ok(())
     }
 }

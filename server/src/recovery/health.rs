@@ -16,14 +16,10 @@ pub(super) struct Assessment {
 
 pub(super) fn assess(setup: &Setup, policy: &Policy) -> Assessment {
     let (health, breach) = policy.assess(setup.threshold, &setup.holdings());
-    let absent = setup.recipients.iter().filter(|one| !one.is_present());
-    let absent = absent.map(|one| {
-        format!(
-            "{} is {}.",
-            one.user.handle.email(),
-            if one.user.is_revoked() { "revoked" } else { "frozen" }
-        )
-    });
+    let absent = setup
+        .recipients
+        .iter()
+        .filter_map(|one| Some(format!("{} {}.", one.user.handle.email(), one.absence()?)));
     let in_policy = breach.is_none();
     Assessment {
         health,
@@ -49,4 +45,13 @@ pub(crate) async fn review(tx: &mut Tx<'_>, setups: &[Setup]) -> Result<()> {
         }
     }
     Ok(())
+}
+
+/// The same for the setups of which this user holds shares.
+pub(crate) async fn review_held_by(
+    tx: &mut Tx<'_>,
+    recipient: kith_protocol::UserId,
+) -> Result<()> {
+    let held = tx.db.setups_held_by(tx.org.id, recipient).await?;
+    review(tx, &held).await
 }

@@ -1,13 +1,15 @@
-//! Knowing that a recovery will work before it is needed: receipts, a user's overview, the report.
+//! Knowing that a recovery will work before it is needed: receipts, the report and reminders.
 
 use std::collections::HashMap;
 
 use crate::activity::Activity;
+use crate::transaction::Tx;
+use kith_protocol::DateTime;
 use kith_protocol::UserId;
 use kith_protocol::commands::*;
-use kith_protocol::data::Policy;
+use kith_protocol::data::{Health, Policy};
 
-use super::health::{Assessment, assess};
+use super::health::{Assessment, assess, review};
 use crate::access::Caller;
 use crate::app::App;
 use crate::error::{Outcome, Result, ensure};
@@ -22,54 +24,74 @@ pub(crate) async fn put_receipt(
         caller.device.signed(&request.receipt).ok_or(ReceiptPutReply::InvalidCertificate)?;
     OutOfBallpark::check(receipt.timestamp, app.now()).map_err(ReceiptPutReply::OutOfBallpark)?;
     app.write(caller, async |tx, author| {
-        let held = |setup: Setup| {
-            setup.id == receipt.setup && setup.recipient_ids().any(|id| id == author.user.id)
-        };
-        ensure(
-            tx.db.live_setup(tx.org.id, receipt.owner).await?.is_some_and(held),
-            ReceiptPutReply::NotFound,
-        )?;
+        let setup = held_setup(tx, &author.user, receipt.owner, receipt.setup).await?;
+        let setup = setup.ok_or(ReceiptPutReply::NotFound)?;
         tx.db.save_receipt(tx.org.id, author.user.id, &receipt, request.receipt.as_bytes()).await?;
         tx.record(&author.actor(), Activity::SharesConfirmed { setup: receipt.setup }).await?;
+        if setup.holder(author.user.id).is_some_and(|holder| holder.is_damaged) {
+            review_setup(tx, setup.id).await?;
+        }
         Ok(ReceiptPutReply::Ok)
     })
     .await
 }
 
-pub(crate) async fn overview(
+pub(crate) async fn report_damage(
     app: &App,
     caller: &Caller,
-    _: RecoveryOverview,
-) -> Outcome<RecoveryOverviewReply> {
-    let org = caller.org.id;
-    let user = &caller.device.user;
-    let now = app.now();
-    let mut db = app.store.read().await?;
-    let rules = db.policy(&caller.org).await?;
-    let own = db.live_setup(org, user.id).await?;
-    let held = db.setups_held_by(org, user.id).await?;
-    let recipients = own.iter().chain(&held).flat_map(|setup| &setup.recipients);
-    let mut invitations = db.invitations_for(org, user).await?;
-    invitations.extend(db.pending_recovery(org, user.id).await?);
-    let requests = if user.is_admin() {
-        db.requests(org).await?
-    } else {
-        db.requests_of(org, user.id).await?
-    };
-    let devices = db.devices_of(org, user.id).await?;
-    Ok(RecoveryOverviewReply::Ok(Overview {
-        frozen: recipients.filter(|one| one.user.is_frozen()).map(|one| one.user.id).collect(),
-        own_waiting_period_seconds: user.waiting_period.as_secs(),
-        waiting_period_seconds: rules.waiting_period_of(user, now).as_secs(),
-        recoveries: invitations.iter().filter_map(|invitation| invitation.under_way(now)).collect(),
-        requests: requests.iter().filter_map(|request| request.describe(&rules, now)).collect(),
-        receipts: match &own {
-            Some(setup) => db.receipts(org, setup.id).await?,
-            None => Vec::new(),
-        },
-        locked_devices: devices.iter().filter(|one| one.lock.is_some()).map(|one| one.id).collect(),
-        bound_devices: devices.iter().filter(|one| one.setup.is_some()).map(|one| one.id).collect(),
-    }))
+    request: DamageReport,
+) -> Outcome<DamageReportReply> {
+    app.write(caller, async |tx, author| {
+        let setup = held_setup(tx, &author.user, request.owner, request.setup).await?;
+        let setup = setup.ok_or(DamageReportReply::NotFound)?.id;
+        tx.db.mark_damaged(tx.org.id, setup, author.user.id).await?;
+        tx.record(&author.actor(), Activity::SharesDamaged { setup }).await?;
+        review_setup(tx, setup).await?;
+        Ok(DamageReportReply::Ok)
+    })
+    .await
+}
+
+/// The setup of that time, if it is live and `recipient` holds shares of it.
+async fn held_setup(
+    tx: &mut Tx<'_>,
+    recipient: &User,
+    owner: UserId,
+    id: DateTime,
+) -> Result<Option<Setup>> {
+    let live = tx.db.live_setup(tx.org.id, owner).await?;
+    Ok(live.filter(|setup| setup.id == id && setup.holder(recipient.id).is_some()))
+}
+
+async fn review_setup(tx: &mut Tx<'_>, id: DateTime) -> Result<()> {
+    let setup = tx.db.setup(tx.org.id, id).await?;
+    review(tx, setup.as_slice()).await
+}
+
+pub(crate) async fn remind(
+    app: &App,
+    caller: &Caller,
+    request: RecoveryRemind,
+) -> Outcome<RecoveryRemindReply> {
+    ensure(caller.device.user.is_admin(), RecoveryRemindReply::AuthorNotAllowed)?;
+    let reason =
+        "This server sends no mail. Tell them yourself, or ask whoever runs it to set that up."
+            .into();
+    ensure(app.mailer.is_some(), RecoveryRemindReply::NoMail { reason })?;
+    let is_at_risk =
+        |user: &Coverage| user.setup.as_ref().is_none_or(|setup| setup.health != Health::Healthy);
+    let users = coverage(app, &caller.org).await?;
+    let at_risk = users.iter().filter(|user| is_at_risk(user)).map(|user| user.user_id);
+    let reminded = at_risk.filter(|id| request.users.contains(id)).collect();
+    app.write(caller, async |tx, author| {
+        for &id in &reminded {
+            let user = tx.db.known_user(tx.org.id, id).await?;
+            let reminder = Activity::Reminded { user: user.handle.email().clone() };
+            tx.record_for(&user, &author.actor(), reminder).await?;
+        }
+        Ok(RecoveryRemindReply::Ok { reminded })
+    })
+    .await
 }
 
 pub(crate) async fn report(

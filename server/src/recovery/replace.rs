@@ -1,6 +1,8 @@
 //! `recovery_replace`: a deletion and a setup in one transaction.
 
-use super::requests::Permission;
+use crate::accounts::Permission;
+use crate::activity::Activity;
+use crate::safeguards::Change;
 use kith_protocol::commands::{
     RecoveryDeleteReply, RecoveryReplace, RecoveryReplaceReply as Reply, RecoverySetupReply,
     TooEarly,
@@ -36,11 +38,14 @@ pub(crate) async fn replace(
         let old = deletion.target(tx).await.map_err(|stop| stop.map(of_deletion))?;
         let new = verified.with_recipients(tx).await.map_err(|stop| stop.map(of_setup))?;
         TooEarly::check(new.id, deletion.certificate.timestamp).map_err(Reply::TooEarly)?;
-        if let Permission::Pending(reason) = Deletion::ask(tx, owner, &old).await? {
+        let mut account = tx.account(owner.user.clone()).await?;
+        if let Permission::Pending(reason) = account.ask(tx, owner, Change::Deletion).await? {
             return Ok(of_deletion(RecoveryDeleteReply::Pending { reason }));
         }
-        deletion.store(tx, owner, &old).await?;
-        verified.store(tx, owner, &new).await?;
+        // The owner is told once, of the replacement.
+        tx.record(&owner.actor(), Activity::SetupDeleted { setup: old.id }).await?;
+        deletion.store(tx, owner, &mut account, &old).await?;
+        verified.store(tx, owner, account, &new).await?;
         Ok(Reply::Ok)
     })
     .await

@@ -1,6 +1,7 @@
 //! `shamir_recovery_setup`.
 
-use crate::activity::Activity;
+use crate::accounts::OpenAccount;
+use crate::activity::{Activity, IfGiven};
 use kith_protocol::commands::{OutOfBallpark, RecoverySetup, RecoverySetupReply as Reply};
 use kith_protocol::data::{BriefCertificate, Health};
 use kith_protocol::{Count, DateTime, UserId};
@@ -17,11 +18,14 @@ pub(crate) async fn setup(app: &App, caller: &Caller, request: RecoverySetup) ->
     app.write(caller, async |tx, owner| {
         let setup = verified.with_recipients(tx).await?;
         let last_shamir_certificate_timestamp = tx.org.last_shamir;
-        let live = tx.db.live_setup(tx.org.id, owner.user.id).await?;
-        ensure(live.is_none(), Reply::AlreadyExists { last_shamir_certificate_timestamp })?;
+        let account = tx.account(owner.user.clone()).await?;
+        ensure(
+            account.setup().is_none(),
+            Reply::AlreadyExists { last_shamir_certificate_timestamp },
+        )?;
         tx.org.check_newest(setup.id).map_err(Reply::TooEarly)?;
 
-        verified.store(tx, owner, &setup).await?;
+        verified.store(tx, owner, account, &setup).await?;
         Ok(Reply::Ok)
     })
     .await
@@ -79,7 +83,7 @@ impl<'a> VerifiedSetup<'a> {
                 !user.is_revoked(),
                 Reply::RevokedRecipient { last_common_certificate_timestamp },
             )?;
-            recipients.push(Holder { user, weight, confirmed_on: None });
+            recipients.push(Holder::new(user, weight));
         }
         let BriefCertificate { timestamp: id, user_id: owner, threshold, .. } = self.brief;
         let setup = Setup {
@@ -88,6 +92,8 @@ impl<'a> VerifiedSetup<'a> {
             threshold,
             deleted: false,
             told: (Health::Healthy, true),
+            may_enrol: false,
+            vetoed_on: None,
             recipients,
         };
         match tx.db.policy(&tx.org).await?.policy.assess(threshold, &setup.holdings()) {
@@ -96,7 +102,13 @@ impl<'a> VerifiedSetup<'a> {
         }
     }
 
-    pub(super) async fn store(self, tx: &mut Tx<'_>, owner: &Device, setup: &Setup) -> Result<()> {
+    pub(super) async fn store(
+        self,
+        tx: &mut Tx<'_>,
+        owner: &Device,
+        mut account: OpenAccount,
+        setup: &Setup,
+    ) -> Result<()> {
         let new = NewSetup {
             brief: &self.brief,
             signed_brief: self.request.shamir_recovery_brief_certificate.as_bytes(),
@@ -108,13 +120,15 @@ impl<'a> VerifiedSetup<'a> {
                 .encrypt(Place::CipheredData(setup.id), &self.request.ciphered_data),
         };
         tx.db.insert_setup(tx.org.id, &new).await?;
-        tx.db.bind_devices(tx.org.id, setup.owner, setup.id).await?;
+        account.state.set_up(setup.state(), owner.id);
+        account.save(tx).await?;
         super::announce(tx, setup.id, setup.owner, setup.recipient_ids());
         let weight = |one: &Holder| (one.user.handle.email().clone(), one.weight);
         let created = Activity::SetupCreated {
             setup: setup.id,
             threshold: setup.threshold,
             weights: setup.recipients.iter().map(weight).collect(),
+            replaces: IfGiven(account.setup().map(|old| old.id)),
         };
         tx.record_for(&owner.user, &owner.actor(), created).await
     }

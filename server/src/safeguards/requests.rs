@@ -1,103 +1,199 @@
-//! What an owner must ask for first, so that a stolen device cannot strip the account of its
-//! protection: deleting the setup, and shortening the waiting period.
+//! What must be asked for first, so that nothing that one device does is final.
 
 use std::time::Duration;
 
-use kith_protocol::DateTime;
-use kith_protocol::commands::{self, RequestKind};
+use kith_protocol::commands::RequestKind;
+use kith_protocol::crypto::Digest;
+use kith_protocol::{DateTime, DeviceId, UserId};
 
-use crate::store::{InForce, Request, User};
+use super::{Account, Denied, Rules, UserState};
 
 /// How long a request stays good once it is allowed.
 const GRANT: Duration = Duration::from_secs(7 * 86_400);
 
-impl InForce {
-    fn waiting_period(&self, now: DateTime) -> Duration {
-        let (old, until) = self.old_period;
-        self.policy.waiting_period().max(if now < until { old } else { Duration::ZERO })
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Change {
+    /// Of the setup, alone or to replace it.
+    Deletion,
+    /// Of the owner's own period, to this.
+    Shortening(Duration),
+    /// Of the history of the secret in this slot.
+    Erasure(Digest),
+    Revocation(UserId),
+    /// Of another administrator.
+    Demotion(UserId),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Request {
+    pub(crate) change: Change,
+    /// The one that asked, if that is known.
+    pub(crate) device: Option<DeviceId>,
+    /// No other request of the account has the same.
+    pub(crate) asked_on: DateTime,
+    /// When the wait began, moved on by any time that does not count.
+    pub(crate) started_on: DateTime,
+    pub(crate) approved_on: Option<DateTime>,
+}
+
+/// Where it has a time, that is from when it is allowed. `None` means that only an approval will
+/// do.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Decision {
+    /// It is allowed, for things as they stood at this time.
+    Allow(DateTime),
+    /// It has just been asked for.
+    Asked(Option<DateTime>),
+    /// It was asked for earlier.
+    Wait(Option<DateTime>),
+}
+
+impl Change {
+    pub(crate) fn kind(self) -> RequestKind {
+        match self {
+            Self::Deletion => RequestKind::Deletion,
+            Self::Shortening(_) => RequestKind::Shortening,
+            Self::Erasure(_) => RequestKind::Erasure,
+            Self::Revocation(_) => RequestKind::Revocation,
+            Self::Demotion(_) => RequestKind::Demotion,
+        }
     }
 
-    pub(crate) fn waiting_period_of(&self, owner: &User, now: DateTime) -> Duration {
-        self.waiting_period(now).max(owner.waiting_period)
+    /// The other user whom it is about.
+    pub(crate) fn user(self) -> Option<UserId> {
+        match self {
+            Self::Revocation(user) | Self::Demotion(user) => Some(user),
+            _ => None,
+        }
     }
 
-    /// What must outlive this policy, so that nobody skips the wait by lowering it first.
-    pub(crate) fn lingering(&self, now: DateTime) -> (Duration, DateTime) {
-        let period = self.waiting_period(now);
-        (period, (now + self.policy.waiting_period()).max(self.old_period.1))
+    /// Whether a request for this is also one for `wanted`.
+    fn covers(self, wanted: Self) -> bool {
+        match (self, wanted) {
+            (Self::Shortening(asked), Self::Shortening(wanted)) => asked <= wanted,
+            _ => self == wanted,
+        }
     }
 
-    pub(crate) fn needs_approval(&self, kind: RequestKind) -> bool {
-        kind == RequestKind::Deletion && self.policy.deletion_needs_approval
+    fn needs_approval(self, rules: &Rules) -> bool {
+        self == Self::Deletion && rules.deletion_needs_approval
+    }
+
+    fn wait(self, rules: &Rules, owner: &UserState, now: DateTime) -> Duration {
+        match self {
+            Self::Deletion | Self::Shortening(_) => rules.period_of(owner, now),
+            Self::Erasure(_) => rules.period_of_secrets(owner, now),
+            _ if rules.guards_administrators(now) => rules.period_at(now),
+            _ => Duration::ZERO,
+        }
     }
 }
 
 impl Request {
     /// From when it is allowed, or `None` while only an approval will do.
-    pub(crate) fn allowed_on(&self, rules: &InForce, now: DateTime) -> Option<DateTime> {
-        let can_wait = !rules.needs_approval(self.kind) && !self.owner.is_frozen();
-        let waited = self.started_on + rules.waiting_period_of(&self.owner, now);
+    pub(crate) fn allowed_on(
+        &self,
+        rules: &Rules,
+        owner: &UserState,
+        now: DateTime,
+    ) -> Option<DateTime> {
+        let can_wait = !self.change.needs_approval(rules) && owner.frozen_on.is_none();
+        let waited = self.started_on + self.change.wait(rules, owner, now);
         self.approved_on.or(can_wait.then_some(waited))
     }
 
-    /// As clients see it, unless it has expired.
-    pub(crate) fn describe(&self, rules: &InForce, now: DateTime) -> Option<commands::Request> {
-        let allowed_on = self.allowed_on(rules, now);
-        let request = commands::Request {
-            owner: self.owner.id,
-            kind: self.kind,
-            waiting_period_seconds: self.waiting_period.as_secs(),
-            asked_on: self.asked_on,
-            allowed_on,
+    pub(crate) fn has_expired(&self, rules: &Rules, owner: &UserState, now: DateTime) -> bool {
+        self.allowed_on(rules, owner, now).is_some_and(|from| from + GRANT <= now)
+    }
+}
+
+impl Account {
+    /// Whether the setup's own recovery device has just enrolled this one: a quorum has vouched.
+    fn has_just_recovered(&self, id: DeviceId, now: DateTime) -> bool {
+        self.device(id).is_some_and(|device| {
+            device.is_in_first_day(now) && device.enrolled_by == self.recovery_device()
+        })
+    }
+
+    fn needs_no_wait(&self, device: DeviceId, change: Change, now: DateTime) -> bool {
+        let is_past_use = match &self.setup {
+            Some(setup) => !setup.is_reached_by(|share| !share.is_revoked),
+            None => true,
         };
-        allowed_on.is_none_or(|from| now < from + GRANT).then_some(request)
+        let is_exempt = match change {
+            Change::Deletion => is_past_use,
+            Change::Shortening(period) => self.setup.is_none() || period >= self.user.period,
+            _ => false,
+        };
+        let is_own_affair = change.user().is_none();
+        is_exempt
+            || change.wait(&self.rules, &self.user, now).is_zero()
+            || (is_own_affair && self.has_just_recovered(device, now))
     }
-}
 
-pub(crate) struct Facts<'a> {
-    pub(crate) rules: InForce,
-    pub(crate) owner: &'a User,
-    /// The owner's requests so far.
-    pub(crate) requests: Vec<Request>,
-    /// Whether the setup's own recovery device admitted the device that asks.
-    pub(crate) came_from_recovery: bool,
-}
-
-pub(crate) enum Decision {
-    Allow,
-    /// It was asked for earlier, and is allowed from this time or with an approval.
-    Wait(Option<DateTime>),
-    /// It must be asked for, with this request.
-    Ask(Request),
-}
-
-/// Whether an owner may delete their setup, or shorten their period to `waiting_period`.
-pub(crate) fn decide(
-    facts: &Facts<'_>,
-    kind: RequestKind,
-    waiting_period: Duration,
-    now: DateTime,
-) -> Decision {
-    let Facts { rules, owner, .. } = facts;
-    let need_not_wait = facts.came_from_recovery || rules.waiting_period_of(owner, now).is_zero();
-    if need_not_wait && !rules.needs_approval(kind) {
-        return Decision::Allow;
-    }
-    let covers = |one: &&Request| {
-        one.kind == kind
-            && one.waiting_period <= waiting_period
-            && one.describe(rules, now).is_some()
-    };
-    match facts.requests.iter().find(covers).map(|request| request.allowed_on(rules, now)) {
-        Some(Some(from)) if from <= now => Decision::Allow,
-        Some(allowed_on) => Decision::Wait(allowed_on),
-        None => Decision::Ask(Request {
-            kind,
-            waiting_period,
-            asked_on: now,
+    /// Says whether `device` may make a change now. If it may not, a request is filed.
+    pub(crate) fn ask(&mut self, device: DeviceId, change: Change, now: DateTime) -> Decision {
+        if !change.needs_approval(&self.rules) && self.needs_no_wait(device, change, now) {
+            return Decision::Allow(now);
+        }
+        let Self { rules, user, requests, .. } = self;
+        requests.retain(|request| !request.has_expired(rules, user, now));
+        if let Some(earlier) = requests.iter().find(|request| request.change.covers(change)) {
+            return match earlier.allowed_on(rules, user, now) {
+                Some(from) if from <= now => Decision::Allow(earlier.asked_on),
+                allowed_on => Decision::Wait(allowed_on),
+            };
+        }
+        requests.retain(|request| !change.covers(request.change));
+        let after_others = requests.iter().map(|other| other.asked_on + Duration::from_micros(1));
+        let request = Request {
+            change,
+            device: Some(device),
+            asked_on: after_others.fold(now, DateTime::max),
             started_on: now,
             approved_on: None,
-            owner: (*owner).clone(),
-        }),
+        };
+        requests.push(request);
+        Decision::Asked(request.allowed_on(rules, user, now))
+    }
+
+    /// A request is good for one use.
+    pub(crate) fn spend(&mut self, change: Change) {
+        self.requests.retain(|request| request.change != change);
+    }
+
+    /// An administrator who is demoted no longer asks for anything about other users.
+    pub(crate) fn withdraw_requests_about_others(&mut self) {
+        self.requests.retain(|request| request.change.user().is_none());
+    }
+
+    pub(super) fn withdraw_shortening(&mut self) {
+        self.requests.retain(|request| request.change.kind() != RequestKind::Shortening);
+    }
+
+    /// Approves or rejects a request, and gives it as it was. Nobody approves their own.
+    pub(crate) fn decide(
+        &mut self,
+        by: &UserState,
+        asked_on: DateTime,
+        approve: bool,
+        now: DateTime,
+    ) -> Result<Option<Request>, Denied> {
+        if approve {
+            self.check_is_other_administrator(by, now)?;
+        } else {
+            self.check_has_say(by, now)?;
+        }
+        let is_named = |request: &Request| {
+            request.asked_on == asked_on && !request.has_expired(&self.rules, &self.user, now)
+        };
+        let Some(place) = self.requests.iter().position(is_named) else { return Ok(None) };
+        let request = self.requests[place];
+        if approve {
+            self.requests[place].approved_on.get_or_insert(now);
+        } else {
+            self.requests.remove(place);
+        }
+        Ok(Some(request))
     }
 }

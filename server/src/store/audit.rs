@@ -1,12 +1,15 @@
 //! The rows of the audit log.
 
 use kith_protocol::crypto::Digest;
-use kith_protocol::{DateTime, OrganizationId};
+use kith_protocol::{DateTime, DeviceId, OrganizationId, UserId};
 
 use super::ids::OrgId;
 use super::row::Row;
 use super::sql::Db;
 use crate::error::Result;
+
+/// In place of an account, for an entry that is the activity of every user.
+pub(crate) const EVERYONE: [u8; 16] = [0; 16];
 
 /// The end of a chain.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -57,12 +60,57 @@ impl AuditRow {
 }
 
 impl Db {
-    pub(crate) async fn insert_entry(&mut self, chain: OrgId, entry: &AuditRow) -> Result<()> {
+    /// `account` is the user whose activity it is.
+    pub(crate) async fn insert_entry(
+        &mut self,
+        chain: OrgId,
+        entry: &AuditRow,
+        account: Option<UserId>,
+    ) -> Result<()> {
         let AuditRow { number, recorded_on, actor, action, detail, hash, .. } = entry;
-        let sql = "INSERT INTO audit
-            (chain, number, recorded_on, actor, action, detail, repeats, hash)
-            VALUES ($1, $2, $3, $4, $5, $6, 0, $7)";
-        self.run(sql, &[&chain, number, recorded_on, actor, action, detail, hash]).await
+        let sql = "INSERT INTO audit (chain, number, recorded_on, actor, action, detail, repeats,
+                                      hash, account)
+                   VALUES ($1, $2, $3, $4, $5, $6, 0, $7, $8)";
+        self.run(sql, &[&chain, number, recorded_on, actor, action, detail, hash, &account]).await
+    }
+
+    /// Up to `limit` of an account's entries, newest first, with numbers inside `numbers`. Those
+    /// of the device `except` are left out.
+    pub(crate) async fn activity(
+        &mut self,
+        chain: OrgId,
+        account: UserId,
+        numbers: std::ops::Range<u64>,
+        except: Option<DeviceId>,
+        limit: u64,
+    ) -> Result<Vec<AuditRow>> {
+        let sql = "SELECT * FROM audit
+                   WHERE chain = $1 AND account IS NOT NULL AND account IN ($2, $3)
+                   AND number >= $4 AND number < $5 AND actor NOT LIKE $6
+                   ORDER BY number DESC LIMIT $7";
+        let everyone = UserId::from(EVERYONE);
+        let own = except.map(actors_on).unwrap_or_default();
+        self.all(
+            sql,
+            &[&chain, &account, &everyone, &numbers.start, &numbers.end, &own, &limit],
+            AuditRow::from_row,
+        )
+        .await
+    }
+
+    /// How many of an account's entries follow number `after`, and are not those of one device.
+    pub(crate) async fn count_activity(
+        &mut self,
+        chain: OrgId,
+        account: UserId,
+        after: u64,
+        except: DeviceId,
+    ) -> Result<u64> {
+        let sql = "SELECT COUNT(*) FROM audit
+                   WHERE chain = $1 AND account IS NOT NULL AND account IN ($2, $3)
+                   AND number > $4 AND actor NOT LIKE $5";
+        let everyone = UserId::from(EVERYONE);
+        self.value(sql, &[&chain, &account, &everyone, &after, &actors_on(except)]).await
     }
 
     /// Counts `entry` as a repeat, if one of the last 16 says the same and is under an hour old.
@@ -100,4 +148,9 @@ impl Db {
             WHERE chain = $1 AND number > $2 ORDER BY number LIMIT $3";
         self.all(sql, &[&chain, &after, &limit], AuditRow::from_row).await
     }
+}
+
+/// The pattern of the actors that are one device.
+fn actors_on(device: DeviceId) -> String {
+    format!("% on device {device}")
 }

@@ -28,6 +28,7 @@ pub(crate) enum Place {
     Token(InvitationId),
     Steps(AttemptId),
     Secret(UserId, Digest),
+    SecretVersion(UserId, Digest, u64),
 }
 
 /// A shard that has been encrypted to its operator.
@@ -92,7 +93,7 @@ impl Db {
     /// Every cell that an organization's key encrypts.
     pub(crate) async fn places(&mut self, org: OrgId) -> Result<Vec<Place>> {
         type Read = fn(&Row) -> Result<Place>;
-        let queries: [(&str, Read); 4] = [
+        let queries: [(&str, Read); 5] = [
             ("SELECT id FROM setups WHERE org = $1 AND ciphered_data IS NOT NULL", |row| {
                 row.get("id").map(Place::CipheredData)
             }),
@@ -102,6 +103,9 @@ impl Db {
             }),
             ("SELECT owner, slot FROM secrets WHERE org = $1", |row| {
                 Ok(Place::Secret(row.get("owner")?, row.get("slot")?))
+            }),
+            ("SELECT owner, slot, version FROM secret_versions WHERE org = $1", |row| {
+                Ok(Place::SecretVersion(row.get("owner")?, row.get("slot")?, row.get("version")?))
             }),
         ];
         let mut places = Vec::new();
@@ -126,6 +130,12 @@ impl Db {
                 Place::Secret(owner, slot) => {
                     ("secrets", "ciphertext", "owner = $2 AND slot = $3", vec![&org, owner, slot])
                 }
+                Place::SecretVersion(owner, slot, version) => (
+                    "secret_versions",
+                    "ciphertext",
+                    "owner = $2 AND slot = $3 AND version = $4",
+                    vec![&org, owner, slot, version],
+                ),
             };
         let select = format!("SELECT {column} FROM {table} WHERE org = $1 AND {condition}");
         let new = change(self.value(sqlx::AssertSqlSafe(select), &params).await?);

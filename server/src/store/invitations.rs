@@ -1,12 +1,14 @@
-use kith_protocol::commands::{Ending, InvitationStatus};
+use kith_protocol::commands::{Ending, InvitationStatus, RecoveryUnderWay};
 use kith_protocol::crypto::Digest;
 use kith_protocol::data::InvitationKind;
-use kith_protocol::{DateTime, Email, UserId};
+use kith_protocol::{DateTime, Email, UserId, wire_enum};
+use std::time::Duration;
 
 use super::row::Row;
 use super::users::user_columns;
 use super::{Db, InvitationId, OrgId, User};
 use crate::error::{Fault, Result};
+use crate::safeguards::{Gap, Recovery, Schedule};
 
 #[derive(Clone)]
 pub(crate) struct Invitation {
@@ -18,17 +20,22 @@ pub(crate) struct Invitation {
     pub(crate) ending: Ending,
     pub(crate) schedule: Schedule,
     pub(crate) revealed: bool,
+    pub(crate) least_wait: Duration,
+    pub(crate) seconded: bool,
+    pub(crate) notice: NoticeState,
     pub(crate) subject: Subject,
     pub(crate) created_by: User,
 }
 
-#[derive(Clone, Copy)]
-pub(crate) struct Schedule {
-    pub(crate) started_on: DateTime,
-    pub(crate) ready_on: DateTime,
-    pub(crate) expires_on: DateTime,
-    /// For a recovery, since when its owner has been frozen.
-    pub(crate) frozen_on: Option<DateTime>,
+wire_enum! {
+    /// What has become of the owner's notice of a recovery.
+    pub(crate) enum NoticeState {
+        Unsent = "unsent",
+        /// A mail server has taken it.
+        Delivered = "delivered",
+        /// A restore has brought the recovery back, so the owner is to be told again.
+        Due = "due",
+    }
 }
 
 /// What an invitation is for. At most one is pending for each subject.
@@ -53,7 +60,8 @@ macro_rules! select {
     ($from:literal, $condition:literal) => {
         concat!(
             "SELECT i.id, i.token, i.created_on, i.status, i.ending, i.started_on, i.ready_on,
-                i.expires_on, i.revealed, i.claimer_email, i.claimer, i.setup,
+                i.expires_on, i.revealed, i.least_wait, i.seconded, i.notice,
+                    i.claimer_email, i.claimer, i.setup,
                 (SELECT o.frozen_on FROM users o
                  WHERE i.setup IS NOT NULL AND o.org = i.org AND o.id = i.claimer) AS \
              frozen_on, ",
@@ -90,8 +98,54 @@ impl Invitation {
                 frozen_on: row.get("frozen_on")?,
             },
             revealed: row.get("revealed")?,
+            least_wait: row.get("least_wait")?,
+            seconded: row.get("seconded")?,
+            notice: row.get("notice")?,
             subject,
             created_by: User::from_row(row)?,
+        })
+    }
+
+    pub(super) fn state(&self) -> Recovery {
+        Recovery {
+            maker: self.created_by.id,
+            schedule: self.schedule,
+            least_wait: self.least_wait,
+            seconded: self.seconded,
+            revealed: self.revealed,
+        }
+    }
+
+    /// For a recovery, whose it is.
+    pub(crate) fn owner(&self) -> Option<UserId> {
+        match self.subject {
+            Subject::Recovery { owner, .. } => Some(owner),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn has_expired(&self, now: DateTime) -> bool {
+        self.status == InvitationStatus::Pending && self.schedule.has_expired(now)
+    }
+
+    pub(crate) fn status_at(&self, now: DateTime) -> InvitationStatus {
+        if self.has_expired(now) { InvitationStatus::Cancelled } else { self.status }
+    }
+
+    /// Why it is over, if it is.
+    pub(crate) fn ending_at(&self, now: DateTime) -> Option<Ending> {
+        match self.status {
+            InvitationStatus::Pending => self.has_expired(now).then_some(Ending::Expired),
+            _ => Some(self.ending),
+        }
+    }
+
+    pub(crate) fn under_way(&self, now: DateTime) -> Option<RecoveryUnderWay> {
+        Some(RecoveryUnderWay {
+            owner: self.owner().filter(|_| self.ending_at(now).is_none())?,
+            created_by: self.created_by.id,
+            created_on: self.created_on,
+            timing: self.schedule.timing(),
         })
     }
 }
@@ -183,8 +237,9 @@ impl Db {
         let Schedule { started_on, ready_on, expires_on, .. } = &new.schedule;
         let sql = "INSERT INTO invitations (org, id, token_digest, token, created_by, created_on, \
                    status,
-                claimer_email, claimer, setup, started_on, ready_on, expires_on, ending, revealed)
-            VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, 0)";
+                claimer_email, claimer, setup, started_on, ready_on, expires_on, ending,
+                       least_wait, revealed)
+            VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, 0)";
         self.run(
             sql,
             &[
@@ -202,22 +257,61 @@ impl Db {
                 ready_on,
                 expires_on,
                 ending,
+                &new.least_wait,
             ],
         )
         .await
     }
 
-    pub(crate) async fn save_invitation(
+    pub(crate) async fn end_invitation(&mut self, org: OrgId, ended: &Invitation) -> Result<()> {
+        let sql = "UPDATE invitations SET status = $3, ending = $4 WHERE org = $1 AND id = $2";
+        self.run(sql, &[&org, &ended.id, &ended.status, &ended.ending]).await
+    }
+
+    pub(super) async fn save_recovery_state(
         &mut self,
         org: OrgId,
-        invitation: &Invitation,
+        id: InvitationId,
+        recovery: &Recovery,
     ) -> Result<()> {
-        let Invitation { id, status, ending, revealed, .. } = invitation;
-        let Schedule { started_on, ready_on, expires_on, .. } = &invitation.schedule;
-        let sql = "UPDATE invitations SET status = $3, ending = $4, revealed = $5, started_on = \
-                   $6,
-            ready_on = $7, expires_on = $8 WHERE org = $1 AND id = $2";
-        self.run(sql, &[&org, id, status, ending, revealed, started_on, ready_on, expires_on]).await
+        let Recovery { least_wait, seconded, revealed, .. } = recovery;
+        let Schedule { started_on, ready_on, expires_on, .. } = &recovery.schedule;
+        let sql = "UPDATE invitations SET least_wait = $3, seconded = $4, revealed = $5,
+                       started_on = $6, ready_on = $7, expires_on = $8
+                   WHERE org = $1 AND id = $2";
+        self.run(
+            sql,
+            &[&org, &id, least_wait, seconded, revealed, started_on, ready_on, expires_on],
+        )
+        .await
+    }
+
+    pub(crate) async fn set_notice(
+        &mut self,
+        org: OrgId,
+        id: InvitationId,
+        notice: NoticeState,
+    ) -> Result<()> {
+        let sql = "UPDATE invitations SET notice = $3 WHERE org = $1 AND id = $2";
+        self.run(sql, &[&org, &id, &notice]).await
+    }
+
+    /// Adds a gap to the invitations of users and devices. A recovery's belongs to its account.
+    pub(crate) async fn postpone_enrolments(&mut self, org: OrgId, gap: Gap) -> Result<()> {
+        let sql = "UPDATE invitations SET started_on = started_on + $2, ready_on = ready_on + $2,
+                       expires_on = expires_on + $2
+                   WHERE org = $1 AND setup IS NULL AND status = 'PENDING'";
+        self.run(sql, &[&org, &gap.0]).await
+    }
+
+    /// The newest invitation of a setup that has had a reveal.
+    pub(crate) async fn last_revealed(
+        &mut self,
+        org: OrgId,
+        setup: DateTime,
+    ) -> Result<Option<InvitationId>> {
+        let sql = "SELECT MAX(id) FROM invitations WHERE org = $1 AND setup = $2 AND revealed = 1";
+        self.value(sql, &[&org, &setup]).await
     }
 
     pub(crate) async fn pending_recovery(
@@ -238,12 +332,14 @@ impl Db {
         .await
     }
 
-    /// The pending invitations, of any organization, that have expired unless a freeze holds them.
+    /// The pending invitations, of any organization, that have expired unless a freeze holds
+    /// them, or whose notice is due.
     pub(crate) async fn overdue_invitations(
         &mut self,
         now: DateTime,
     ) -> Result<Vec<(OrgId, InvitationId)>> {
-        let sql = "SELECT org, id FROM invitations WHERE status = 'PENDING' AND expires_on <= $1";
+        let sql = "SELECT org, id FROM invitations
+                   WHERE status = 'PENDING' AND (expires_on <= $1 OR notice = 'due')";
         self.all(sql, &[&now], |row| Ok((row.get("org")?, row.get("id")?))).await
     }
 }

@@ -12,27 +12,33 @@ struct Migration {
 }
 
 /// A released migration never changes; a change to the schema is a new one.
-const MIGRATIONS: &[Migration] = &[Migration {
-    sql: include_str!("../../migrations/0001.sql"),
-    tables: &[
-        "server",
-        "shard_copies",
-        "sessions",
-        "organizations",
-        "users",
-        "devices",
-        "common_certificates",
-        "setups",
-        "shares",
-        "invitations",
-        "attempts",
-        "policies",
-        "requests",
-        "secrets",
-        "outbox",
-        "audit",
-    ],
-}];
+const MIGRATIONS: &[Migration] = &[
+    Migration {
+        sql: include_str!("../../migrations/0001.sql"),
+        tables: &[
+            "server",
+            "shard_copies",
+            "sessions",
+            "organizations",
+            "users",
+            "devices",
+            "common_certificates",
+            "setups",
+            "shares",
+            "invitations",
+            "attempts",
+            "policies",
+            "requests",
+            "secrets",
+            "outbox",
+            "audit",
+        ],
+    },
+    Migration {
+        sql: include_str!("../../migrations/0002.sql"),
+        tables: &["lengthenings", "secret_versions"],
+    },
+];
 pub(crate) const SCHEMA_VERSION: usize = MIGRATIONS.len();
 
 /// The tables of one version of the schema.

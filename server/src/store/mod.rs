@@ -1,6 +1,7 @@
 //! All SQL, and nothing else. One body of queries serves SQLite and PostgreSQL: they are methods of
 //! [`Db`], a file for each table or two.
 
+mod accounts;
 mod attempts;
 mod audit;
 mod custody;
@@ -28,21 +29,20 @@ mod transaction;
 mod users;
 mod write_queue;
 
+pub(crate) use accounts::StoredAccount;
 pub(crate) use attempts::Attempt;
-pub(crate) use audit::{AuditRow, Chain, Head};
+pub(crate) use audit::{AuditRow, Chain, EVERYONE, Head};
 pub use custody::ShardCopy;
 pub(crate) use custody::{CustodyRow, NO_KEY, Place};
 pub(crate) use database::Store;
-pub(crate) use devices::{Device, Lock};
+pub(crate) use devices::Device;
 pub(crate) use dump::Piece;
 pub(crate) use ids::{InvitationId, OrgId};
-pub(crate) use invitations::{Invitation, Schedule, Subject};
+pub(crate) use invitations::{Invitation, NoticeState, Subject};
 pub(crate) use migrations::SCHEMA_VERSION;
 pub(crate) use notifications::{Listener, Notification};
 pub(crate) use organizations::{Organization, Settings};
-pub(crate) use outbox::{Letter, LetterId};
-pub(crate) use policies::InForce;
-pub(crate) use requests::Request;
+pub(crate) use outbox::{Letter, LetterId, Purpose};
 pub(crate) use setups::{Holder, NewSetup, Setup};
 pub(crate) use sql::Db;
 pub(crate) use users::User;

@@ -1,4 +1,4 @@
-use kith_protocol::{AttemptId, DateTime, Email};
+use kith_protocol::{AttemptId, DateTime, Email, wire_enum};
 
 use super::row::Row;
 use super::{Db, InvitationId, OrgId};
@@ -6,6 +6,19 @@ use crate::error::Result;
 
 /// Letters are named by a random UUID, as attempts are.
 pub(crate) type LetterId = AttemptId;
+
+wire_enum! {
+    /// What must be done to a letter at the time of sending.
+    pub(crate) enum Purpose {
+        Notice = "notice",
+        /// It ends with its invitation's link.
+        Invitation = "invitation",
+        /// It tells an owner of a recovery, and ends with the link that vetoes it.
+        Veto = "veto",
+        /// It is joined with the others to the same address.
+        Gathered = "gathered",
+    }
+}
 
 pub(crate) struct Letter {
     pub(crate) id: LetterId,
@@ -18,42 +31,61 @@ pub(crate) struct Letter {
     pub(crate) invitation: Option<InvitationId>,
     pub(crate) tries: u64,
     pub(crate) due_on: DateTime,
+    pub(crate) purpose: Purpose,
+    /// For one that is gathered: how many more times it happened.
+    pub(crate) repeats: u64,
+}
+
+impl Letter {
+    fn from_row(row: &Row) -> Result<Self> {
+        Ok(Self {
+            id: row.get("id")?,
+            org: row.get("org")?,
+            address: row.get("address")?,
+            name: String::from_utf8_lossy(&row.get::<Vec<u8>>("name")?).into(),
+            subject: row.get("subject")?,
+            body: row.get("body")?,
+            invitation: row.get("invitation")?,
+            tries: row.get("tries")?,
+            due_on: row.get("due_on")?,
+            purpose: row.get("purpose")?,
+            repeats: row.get("repeats")?,
+        })
+    }
 }
 
 impl Db {
+    /// An invitation replaces its earlier letter. A gathered one may only add to another's count.
     pub(crate) async fn insert_letter(&mut self, letter: &Letter) -> Result<()> {
-        let Letter { id, org, address, name, subject, body, invitation, tries, due_on } = letter;
-        if invitation.is_some() {
-            self.run("DELETE FROM outbox WHERE org = $1 AND invitation = $2", &[org, invitation])
-                .await?;
+        let Letter { id, org, address, subject, body, invitation, due_on, purpose, .. } = letter;
+        if *purpose == Purpose::Invitation {
+            let sql = "DELETE FROM outbox WHERE org = $1 AND invitation = $2 AND purpose = $3";
+            self.run(sql, &[org, invitation, purpose]).await?;
         }
-        let sql = "INSERT INTO outbox (id, org, address, name, subject, body, invitation, tries, \
-                   due_on)
-            VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)";
-        self.run(
-            sql,
-            &[id, org, address, &name.as_bytes(), subject, body, invitation, tries, due_on],
-        )
-        .await
+        if *purpose == Purpose::Gathered {
+            let sql = "UPDATE outbox SET repeats = repeats + 1 WHERE due_on = $1
+                       AND org = $2 AND address = $3 AND subject = $4 AND purpose = $5";
+            if self.execute(sql, &[due_on, org, address, subject, purpose]).await? > 0 {
+                return Ok(());
+            }
+        }
+        let sql = "INSERT INTO outbox (id, org, address, name, subject, body, invitation, tries,
+                                       due_on, purpose)
+                   VALUES ($1, $2, $3, $4, $5, $6, $7, 0, $8, $9)";
+        let name = letter.name.as_bytes();
+        self.run(sql, &[id, org, address, &name, subject, body, invitation, due_on, purpose]).await
     }
 
     pub(crate) async fn due_letter(&mut self, now: DateTime) -> Result<Option<Letter>> {
-        let sql = "SELECT id, org, address, name, subject, body, invitation, tries, due_on
-            FROM outbox WHERE due_on <= $1 ORDER BY due_on LIMIT 1";
-        let read = |row: &Row| {
-            Ok(Letter {
-                id: row.get("id")?,
-                org: row.get("org")?,
-                address: row.get("address")?,
-                name: String::from_utf8_lossy(&row.get::<Vec<u8>>("name")?).into(),
-                subject: row.get("subject")?,
-                body: row.get("body")?,
-                invitation: row.get("invitation")?,
-                tries: row.get("tries")?,
-                due_on: row.get("due_on")?,
-            })
-        };
-        self.optional(sql, &[&now], read).await
+        let sql = "SELECT * FROM outbox WHERE due_on <= $1 ORDER BY due_on LIMIT 1";
+        self.optional(sql, &[&now], Letter::from_row).await
+    }
+
+    /// Removes and gives all the letters that are gathered with this one, itself included.
+    pub(crate) async fn take_gathered(&mut self, one: &Letter) -> Result<Vec<Letter>> {
+        let sql = "DELETE FROM outbox
+                   WHERE due_on = $1 AND org = $2 AND address = $3 AND purpose = $4 RETURNING *";
+        self.all(sql, &[&one.due_on, &one.org, &one.address, &one.purpose], Letter::from_row).await
     }
 
     pub(crate) async fn postpone_letter(

@@ -1,83 +1,93 @@
 use std::time::Duration;
 
+use kith_protocol::UserId;
 use kith_protocol::commands::RequestKind;
-use kith_protocol::{DateTime, UserId};
 
-use super::row::Row;
+use super::row::{Row, Value};
 use super::users::user_columns;
 use super::{Db, OrgId, User};
-use crate::error::Result;
+use crate::error::{Fault, Result};
+use crate::safeguards::{Change, Request};
 
-pub(crate) struct Request {
-    pub(crate) kind: RequestKind,
-    /// For a shortening, the period asked for.
-    pub(crate) waiting_period: Duration,
-    pub(crate) asked_on: DateTime,
-    /// When the wait began, not counting the time that the owner has been frozen.
-    pub(crate) started_on: DateTime,
-    pub(crate) approved_on: Option<DateTime>,
-    pub(crate) owner: User,
-}
-
-macro_rules! select {
-    ($rest:literal) => {
-        concat!(
-            "SELECT q.kind, q.waiting_period, q.asked_on, q.started_on, q.approved_on, ",
-            user_columns!(),
-            " FROM requests q JOIN users u ON u.org = q.org AND u.id = q.owner WHERE q.org = $1 ",
-            $rest
-        )
+fn request(row: &Row) -> Result<Request> {
+    let change = match row.get("kind")? {
+        RequestKind::Deletion => Change::Deletion,
+        RequestKind::Shortening => Change::Shortening(row.get("waiting_period")?),
+        RequestKind::Erasure => Change::Erasure(row.get("subject")?),
+        RequestKind::Revocation => Change::Revocation(row.get("subject")?),
+        RequestKind::Demotion => Change::Demotion(row.get("subject")?),
+        _ => return Err(Fault::Damaged("a request is of no known kind")),
     };
-}
-
-impl Request {
-    fn from_row(row: &Row) -> Result<Self> {
-        Ok(Self {
-            kind: row.get("kind")?,
-            waiting_period: row.get("waiting_period")?,
-            asked_on: row.get("asked_on")?,
-            started_on: row.get("started_on")?,
-            approved_on: row.get("approved_on")?,
-            owner: User::from_row(row)?,
-        })
-    }
+    Ok(Request {
+        change,
+        device: row.get("device")?,
+        asked_on: row.get("asked_on")?,
+        started_on: row.get("started_on")?,
+        approved_on: row.get("approved_on")?,
+    })
 }
 
 impl Db {
-    pub(crate) async fn requests(&mut self, org: OrgId) -> Result<Vec<Request>> {
-        self.all(select!("ORDER BY q.asked_on"), &[&org], Request::from_row).await
+    /// Everyone's, each with its owner.
+    pub(crate) async fn requests(&mut self, org: OrgId) -> Result<Vec<(User, Request)>> {
+        let sql = concat!(
+            "SELECT q.*, ",
+            user_columns!(),
+            " FROM requests q JOIN users u ON u.org = q.org AND u.id = q.owner
+              WHERE q.org = $1 ORDER BY q.asked_on"
+        );
+        self.all(sql, &[&org], |row| Ok((User::from_row(row)?, request(row)?))).await
     }
 
     pub(crate) async fn requests_of(&mut self, org: OrgId, owner: UserId) -> Result<Vec<Request>> {
-        self.all(
-            select!("AND q.owner = $2 ORDER BY q.asked_on"),
-            &[&org, &owner],
-            Request::from_row,
-        )
-        .await
+        let sql = "SELECT * FROM requests WHERE org = $1 AND owner = $2 ORDER BY asked_on";
+        self.all(sql, &[&org, &owner], request).await
     }
 
-    pub(crate) async fn save_request(&mut self, org: OrgId, request: &Request) -> Result<()> {
-        let Request { kind, waiting_period, asked_on, started_on, approved_on, owner } = request;
-        let sql = "INSERT INTO requests
-            (org, owner, kind, waiting_period, asked_on, started_on, approved_on)
-            VALUES ($1, $2, $3, $4, $5, $6, $7) ON CONFLICT (org, owner, kind)
-            DO UPDATE SET waiting_period = $4, asked_on = $5, started_on = $6, approved_on = $7";
-        self.run(sql, &[&org, &owner.id, kind, waiting_period, asked_on, started_on, approved_on])
-            .await
-    }
-
-    /// Drops the owner's request of one kind, or all of them.
-    pub(crate) async fn drop_requests(
+    /// Replaces all of the owner's.
+    pub(crate) async fn save_requests(
         &mut self,
         org: OrgId,
         owner: UserId,
-        kind: Option<RequestKind>,
+        requests: &[Request],
     ) -> Result<()> {
-        self.run(
-            "DELETE FROM requests WHERE org = $1 AND owner = $2 AND kind = COALESCE($3, kind)",
-            &[&org, &owner, &kind],
-        )
-        .await
+        self.run("DELETE FROM requests WHERE org = $1 AND owner = $2", &[&org, &owner]).await?;
+        for Request { change, device, asked_on, started_on, approved_on } in requests {
+            let subject: &[u8] = match change {
+                Change::Erasure(slot) => slot.as_bytes(),
+                Change::Revocation(user) | Change::Demotion(user) => user.as_bytes(),
+                Change::Deletion | Change::Shortening(_) => owner.as_bytes(),
+            };
+            let subject = Value::Bytes(Some(subject));
+            let period = match change {
+                Change::Shortening(period) => *period,
+                _ => Duration::ZERO,
+            };
+            let sql = "INSERT INTO requests (org, owner, kind, subject, device, waiting_period,
+                                             asked_on, started_on, approved_on)
+                       VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)";
+            let kind = change.kind();
+            self.run(
+                sql,
+                &[
+                    &org,
+                    &owner,
+                    &kind,
+                    &subject,
+                    device,
+                    &period,
+                    asked_on,
+                    started_on,
+                    approved_on,
+                ],
+            )
+            .await?;
+        }
+        Ok(())
+    }
+
+    /// Drops everyone's requests to revoke or demote this user.
+    pub(crate) async fn drop_requests_about(&mut self, org: OrgId, user: UserId) -> Result<()> {
+        self.run("DELETE FROM requests WHERE org = $1 AND subject = $2", &[&org, &user]).await
     }
 }

@@ -11,9 +11,11 @@ use rusqlite::types::{FromSqlResult, ValueRef};
 use sqlx::postgres::PgRow;
 use sqlx::{Column, Postgres, Row as _};
 
-use super::devices::Lock;
 use super::ids::{InvitationId, OrgId};
+use super::invitations::NoticeState;
+use super::outbox::Purpose;
 use crate::error::{Fault, Result};
+use crate::safeguards::{AccountLock, Exposure, Lock};
 
 const NO_COLUMN: Fault = Fault::Damaged("a column is missing");
 
@@ -149,6 +151,7 @@ cells! { Bytes as &[u8], as_blob_or_null:
 
 cells! { Text as &str, as_str_or_null:
     String, Email, OrganizationId, Profile, DevicePurpose, InvitationStatus, Side, CancelReason,
-    Ending, Health, Lock, RequestKind
+    Ending, Health, Lock, RequestKind, AccountLock, Exposure, NoticeState,
+    Purpose
         => |text| text.as_str(), |raw| raw.parse().ok();
 }

@@ -1,5 +1,6 @@
 //! The server's own row.
 
+use kith_protocol::DateTime;
 use kith_protocol::crypto::Digest;
 
 use super::audit::Head;
@@ -20,6 +21,15 @@ impl Db {
     pub(crate) async fn save_server_head(&mut self, head: Head) -> Result<()> {
         let sql = "UPDATE server SET audit_length = $1, audit_hash = $2";
         self.run(sql, &[&head.length, &head.hash]).await
+    }
+
+    /// When an open node was last known to be serving.
+    pub(crate) async fn served_on(&mut self) -> Result<Option<DateTime>> {
+        self.value("SELECT NULLIF(served_on, 0) FROM server", &[]).await
+    }
+
+    pub(crate) async fn set_served_on(&mut self, now: DateTime) -> Result<()> {
+        self.run("UPDATE server SET served_on = $1", &[&now]).await
     }
 
     pub(crate) async fn admin_token_digest(&mut self) -> Result<Option<Digest>> {

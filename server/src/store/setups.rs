@@ -1,13 +1,16 @@
 //! Setups, their shares, and the certificates of the `shamir_recovery` topic.
 
 use kith_protocol::crypto::Digest;
-use kith_protocol::data::{BriefCertificate, Health, Holding, RecoveryCertificate, ShareReceipt};
+use kith_protocol::data::{
+    Absence, BriefCertificate, Health, Holding, RecoveryCertificate, ShareReceipt,
+};
 use kith_protocol::{Count, DateTime, Signed, UserId};
 
 use super::row::{Params, Row};
 use super::users::user_columns;
 use super::{Db, OrgId, User};
 use crate::error::Result;
+use crate::safeguards::{Exposure, LiveSetup, ShareState};
 
 pub(crate) struct Setup {
     /// The brief's timestamp.
@@ -18,22 +21,63 @@ pub(crate) struct Setup {
     /// What the owner was last told: its health, and whether it follows the policy.
     pub(crate) told: (Health, bool),
     pub(crate) recipients: Vec<Holder>,
+    pub(crate) may_enrol: bool,
+    pub(crate) vetoed_on: Option<DateTime>,
 }
 
 /// A recipient, as they stand now.
 pub(crate) struct Holder {
     pub(crate) weight: Count,
     pub(crate) confirmed_on: Option<DateTime>,
+    pub(crate) greeted: bool,
+    pub(crate) is_damaged: bool,
+    pub(crate) exposure: Option<Exposure>,
     pub(crate) user: User,
 }
 
 impl Holder {
+    pub(crate) fn new(user: User, weight: Count) -> Self {
+        Self { weight, confirmed_on: None, greeted: false, is_damaged: false, exposure: None, user }
+    }
+
+    pub(crate) fn absence(&self) -> Option<Absence> {
+        let user = &self.user;
+        let causes = [
+            (user.is_revoked(), Absence::Revoked),
+            (user.is_frozen(), Absence::Frozen),
+            (user.lock.is_some(), Absence::Locked),
+            (self.is_damaged, Absence::Damaged),
+        ];
+        causes.into_iter().find_map(|(holds, absence)| holds.then_some(absence))
+    }
+
     pub(crate) fn is_present(&self) -> bool {
-        !self.user.is_revoked() && !self.user.is_frozen()
+        self.absence().is_none()
     }
 }
 
 impl Setup {
+    pub(crate) fn state(&self) -> LiveSetup {
+        let share = |one: &Holder| ShareState {
+            recipient: one.user.id,
+            weight: one.weight,
+            is_revoked: one.user.is_revoked(),
+            greeted: one.greeted,
+            exposure: one.exposure,
+        };
+        LiveSetup {
+            id: self.id,
+            threshold: self.threshold,
+            shares: self.recipients.iter().map(share).collect(),
+            may_enrol: self.may_enrol,
+            vetoed_on: self.vetoed_on,
+        }
+    }
+
+    pub(crate) fn holder(&self, user: UserId) -> Option<&Holder> {
+        self.recipients.iter().find(|holder| holder.user.id == user)
+    }
+
     pub(crate) fn recipient_ids(&self) -> impl Iterator<Item = UserId> {
         self.recipients.iter().map(|holder| holder.user.id)
     }
@@ -64,7 +108,8 @@ macro_rules! select {
     ($condition:literal) => {
         concat!(
             "SELECT s.id, s.owner, s.threshold, s.deleted_on, s.health, s.in_policy,
-                r.weight, r.confirmed_on, ",
+                r.weight, r.confirmed_on, r.greeted, r.damaged, r.exposure,
+                    s.may_enrol, s.vetoed_on, ",
             user_columns!(),
             // CROSS JOIN keeps SQLite to this order. Left alone, it walks an organization's
             // shares.
@@ -83,6 +128,9 @@ impl Db {
             let holder = Holder {
                 weight: row.get("weight")?,
                 confirmed_on: row.get("confirmed_on")?,
+                greeted: row.get("greeted")?,
+                is_damaged: row.get("damaged")?,
+                exposure: row.get("exposure")?,
                 user: User::from_row(row)?,
             };
             Ok(Setup {
@@ -92,6 +140,8 @@ impl Db {
                 deleted: row.get::<Option<DateTime>>("deleted_on")?.is_some(),
                 told: (row.get("health")?, row.get("in_policy")?),
                 recipients: vec![holder],
+                may_enrol: row.get("may_enrol")?,
+                vetoed_on: row.get("vetoed_on")?,
             })
         };
         let mut setups = self.all(sql, params, read).await?;
@@ -138,6 +188,36 @@ impl Db {
         self.run(sql, &[&org, &setup, &told.0, &told.1]).await
     }
 
+    pub(super) async fn save_setup_state(
+        &mut self,
+        org: OrgId,
+        old: &LiveSetup,
+        new: &LiveSetup,
+    ) -> Result<()> {
+        if new.may_enrol != old.may_enrol || new.vetoed_on != old.vetoed_on {
+            let sql = "UPDATE setups SET may_enrol = $3, vetoed_on = $4 WHERE org = $1 AND id = $2";
+            self.run(sql, &[&org, &new.id, &new.may_enrol, &new.vetoed_on]).await?;
+        }
+        for share in new.shares.iter().filter(|share| !old.shares.contains(share)) {
+            let sql = "UPDATE shares SET greeted = $4, exposure = $5
+                       WHERE org = $1 AND setup = $2 AND recipient = $3";
+            self.run(sql, &[&org, &new.id, &share.recipient, &share.greeted, &share.exposure])
+                .await?;
+        }
+        Ok(())
+    }
+
+    pub(crate) async fn mark_damaged(
+        &mut self,
+        org: OrgId,
+        setup: DateTime,
+        recipient: UserId,
+    ) -> Result<()> {
+        let sql = "UPDATE shares SET damaged = 1, confirmed_on = NULL, receipt = NULL
+                   WHERE org = $1 AND setup = $2 AND recipient = $3";
+        self.run(sql, &[&org, &setup, &recipient]).await
+    }
+
     pub(crate) async fn save_receipt(
         &mut self,
         org: OrgId,
@@ -145,7 +225,8 @@ impl Db {
         receipt: &ShareReceipt,
         signed: &[u8],
     ) -> Result<()> {
-        let sql = "UPDATE shares SET confirmed_on = $4, receipt = $5
+        let sql = "UPDATE shares SET confirmed_on = $4, receipt = $5, damaged = 0
+                  
             WHERE org = $1 AND setup = $2 AND recipient = $3";
         self.run(sql, &[&org, &receipt.setup, &from, &receipt.timestamp, &signed]).await
     }

@@ -8,6 +8,7 @@ use kith_protocol::{DateTime, Email, HumanHandle, Signed, UserId};
 use super::row::{Row, Value};
 use super::{Db, OrgId};
 use crate::error::{Fault, Result};
+use crate::safeguards::{AccountLock, Lingering, UserState};
 
 #[derive(Clone)]
 pub(crate) struct User {
@@ -19,6 +20,9 @@ pub(crate) struct User {
     pub(crate) frozen_on: Option<DateTime>,
     /// Their own choice. The policy's may be longer.
     pub(crate) waiting_period: Duration,
+    pub(crate) old_period: Lingering,
+    pub(crate) lock: Option<AccountLock>,
+    pub(crate) probation_until: Option<DateTime>,
 }
 
 /// The columns that make a [`User`], from the table `users u`.
@@ -26,7 +30,9 @@ macro_rules! user_columns {
     () => {
         "u.id AS user_id, u.email AS user_email, u.label AS user_label, u.profile AS user_profile,
          u.created_on AS user_created_on, u.revoked_on AS user_revoked_on,
-         u.frozen_on AS user_frozen_on, u.waiting_period AS user_waiting_period"
+         u.frozen_on AS user_frozen_on, u.waiting_period AS user_waiting_period,
+         u.old_period AS user_old_period, u.old_period_until AS user_old_period_until,
+         u.locked_by AS user_locked_by, u.probation_until AS user_probation_until"
     };
 }
 pub(super) use user_columns;
@@ -49,7 +55,25 @@ impl User {
             revoked_on: row.get("user_revoked_on")?,
             frozen_on: row.get("user_frozen_on")?,
             waiting_period: row.get("user_waiting_period")?,
+            old_period: Lingering {
+                period: row.get("user_old_period")?,
+                until: row.get("user_old_period_until")?,
+            },
+            lock: row.get("user_locked_by")?,
+            probation_until: row.get("user_probation_until")?,
         })
+    }
+
+    pub(crate) fn state(&self) -> UserState {
+        UserState {
+            id: self.id,
+            is_admin: self.is_admin(),
+            probation_until: self.probation_until,
+            frozen_on: self.frozen_on,
+            lock: self.lock,
+            period: self.waiting_period,
+            old_period: self.old_period,
+        }
     }
 
     pub(crate) fn is_admin(&self) -> bool {
@@ -113,34 +137,57 @@ impl Db {
             .await
     }
 
-    pub(crate) async fn insert_user(&mut self, org: OrgId, user: &User) -> Result<()> {
-        let User { id, handle, profile, created_on, .. } = user;
-        let sql = "INSERT INTO users (org, id, email, label, profile, created_on, waiting_period)
-                   VALUES ($1, $2, $3, $4, $5, $6, 0)";
-        self.execute(
-            sql,
-            &[&org, id, handle.email(), &handle.label().as_bytes(), profile, created_on],
-        )
-        .await
-        .map(drop)
+    /// Those who are locked or frozen, and not revoked.
+    pub(crate) async fn users_without_access(&mut self, org: OrgId) -> Result<Vec<User>> {
+        let sql = select!(
+            "AND u.revoked_on IS NULL AND (u.frozen_on IS NOT NULL OR u.locked_by IS NOT NULL)"
+        );
+        self.all(sql, &[&org], User::from_row).await
     }
 
+    pub(crate) async fn insert_user(&mut self, org: OrgId, user: &User) -> Result<()> {
+        let User { id, handle, profile, created_on, probation_until, .. } = user;
+        let sql = "INSERT INTO users (org, id, email, label, profile, created_on, probation_until,
+                                      waiting_period)
+                   VALUES ($1, $2, $3, $4, $5, $6, $7, 0)";
+        let label = handle.label().as_bytes();
+        self.run(sql, &[&org, id, handle.email(), &label, profile, created_on, probation_until])
+            .await
+    }
+
+    /// Saves what certificates change.
     pub(crate) async fn save_user(&mut self, org: OrgId, user: &User) -> Result<()> {
-        let sql = "UPDATE users SET profile = $3, revoked_on = $4, frozen_on = $5, waiting_period \
-                   = $6
-            WHERE org = $1 AND id = $2";
+        let sql = "UPDATE users SET profile = $3, revoked_on = $4, probation_until = $5
+                   WHERE org = $1 AND id = $2";
+        self.run(sql, &[&org, &user.id, &user.profile, &user.revoked_on, &user.probation_until])
+            .await
+    }
+
+    pub(super) async fn save_user_state(&mut self, org: OrgId, user: &UserState) -> Result<()> {
+        let UserState { id, probation_until, frozen_on, lock, period, old_period: old, .. } = user;
+        let sql = "UPDATE users SET probation_until = $3, frozen_on = $4, locked_by = $5,
+                       waiting_period = $6, old_period = $7, old_period_until = $8
+                   WHERE org = $1 AND id = $2";
         self.run(
             sql,
-            &[
-                &org,
-                &user.id,
-                &user.profile,
-                &user.revoked_on,
-                &user.frozen_on,
-                &user.waiting_period,
-            ],
+            &[&org, id, probation_until, frozen_on, lock, period, &old.period, &old.until],
         )
         .await
+    }
+
+    /// How far ahead the user's allowance of letters has been spent.
+    pub(crate) async fn mailed_until(&mut self, org: OrgId, id: UserId) -> Result<DateTime> {
+        self.value("SELECT mailed_until FROM users WHERE org = $1 AND id = $2", &[&org, &id]).await
+    }
+
+    pub(crate) async fn set_mailed_until(
+        &mut self,
+        org: OrgId,
+        id: UserId,
+        until: DateTime,
+    ) -> Result<()> {
+        let sql = "UPDATE users SET mailed_until = $3 WHERE org = $1 AND id = $2";
+        self.run(sql, &[&org, &id, &until]).await
     }
 
     /// Appends a certificate, after any that has the same timestamp.

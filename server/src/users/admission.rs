@@ -65,6 +65,9 @@ impl<'a> NewUser<'a> {
             revoked_on: None,
             frozen_on: None,
             waiting_period: Default::default(),
+            old_period: Default::default(),
+            lock: None,
+            probation_until: None,
         };
         sound.then_some(Self { user, device, signed })
     }

@@ -1,15 +1,19 @@
 //! `user_create` and `device_create`.
 
 use crate::activity::Activity;
+use crate::safeguards::DeviceState;
+use kith_protocol::DeviceId;
 use kith_protocol::commands::{
     DeviceCreate, DeviceCreateReply, OutOfBallpark, UserCreate, UserCreateReply,
 };
+use kith_protocol::data::DevicePurpose;
 
 use super::admission::{NewDevice, NewUser};
 use super::announce;
 use crate::access::Caller;
 use crate::app::App;
-use crate::error::{Outcome, ensure};
+use crate::error::{Outcome, Result, ensure};
+use crate::transaction::Tx;
 
 pub(crate) async fn create_user(
     app: &App,
@@ -24,7 +28,10 @@ pub(crate) async fn create_user(
     );
     app.write(caller, async |tx, author| {
         ensure(author.user.is_admin(), Reply::AuthorNotAllowed)?;
-        let new = new.ok_or(Reply::InvalidCertificate)?;
+        let mut new = new.ok_or(Reply::InvalidCertificate)?;
+        if new.user.is_admin() {
+            new.user.probation_until = tx.db.policy(&tx.org).await?.rules.probation_until(tx.now);
+        }
         let org = tx.org.id;
         let user = &new.user;
         OutOfBallpark::check(user.created_on, tx.now).map_err(Reply::OutOfBallpark)?;
@@ -49,7 +56,12 @@ pub(crate) async fn create_user(
         announce(tx, user.created_on);
         let created =
             Activity::UserCreated { user: user.handle.email().clone(), profile: user.profile };
-        tx.record(&author.actor(), created).await?;
+        if user.is_admin() {
+            tx.record_for(user, &author.actor(), created).await?;
+        } else {
+            tx.record(&author.actor(), created).await?;
+        }
+        nothing_is_news_to(tx, new.device.certificate.device_id).await?;
         Ok(Reply::Ok)
     })
     .await
@@ -71,13 +83,35 @@ pub(crate) async fn create_device(
     ensure(device.user_id == caller.device.user.id, Reply::InvalidCertificate)?;
     app.write(caller, async |tx, author| {
         ensure(tx.db.device(tx.org.id, device.device_id).await?.is_none(), Reply::AlreadyExists)?;
+        let mut account = tx.account(author.user.clone()).await?;
+        let is_recovery = device.purpose == DevicePurpose::ShamirRecovery;
+        let enrolled = DeviceState::new(device.device_id, is_recovery, Some(author.id));
+        let ends_recovery = account.state.enrol(enrolled, tx.now).or(Err(asleep()))?;
         tx.org.check_next_common(device.timestamp).map_err(Reply::TooEarly)?;
 
         new.store(tx).await?;
+        account.save(tx).await?;
         announce(tx, device.timestamp);
         let created = Activity::DeviceCreated { device: device.device_id, purpose: device.purpose };
         tx.record_for(&author.user, &author.actor(), created).await?;
+        nothing_is_news_to(tx, device.device_id).await?;
+        if ends_recovery && account.owner().lock.is_some() {
+            super::locks::after_change(tx, author.user.id, false).await?;
+        }
         Ok(Reply::Ok)
     })
     .await
+}
+
+/// A new device is shown only what happens after its own enrolment.
+async fn nothing_is_news_to(tx: &mut Tx<'_>, device: DeviceId) -> Result<()> {
+    tx.db.acknowledge(tx.org.id, device, tx.org.audit.length).await
+}
+
+/// What a recovery device is told when it asks for more than it may.
+pub(crate) fn asleep() -> DeviceCreateReply {
+    let reason = "This is a recovery device. All that it can do is add one device after each \
+                  reveal, and a veto or a lock takes that back. Ask one of your recipients for a \
+                  new link.";
+    DeviceCreateReply::Asleep { reason: reason.into() }
 }

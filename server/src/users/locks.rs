@@ -1,29 +1,32 @@
-//! Locking devices. A lock is the server's word, not a certificate: it shuts a device out, and
-//! takes no key away from it.
+//! Locking and unlocking devices and accounts. `safeguards::locks` has the rules.
 
-use crate::activity::Activity;
-use kith_protocol::commands::{DeviceLock, DeviceLockReply, UserLock, UserLockReply};
-use kith_protocol::{DeviceId, UserId};
+use kith_protocol::UserId;
+use kith_protocol::commands::*;
+use kith_protocol::data::Profile;
 
 use crate::access::Caller;
+use crate::accounts::OpenAccount;
+use crate::activity::{Activity, Actor};
 use crate::app::App;
 use crate::error::{Outcome, Result, ensure};
-use crate::hub::Signal;
-use crate::store::{Device, Invitation, Lock, Schedule};
+use crate::recovery;
+use crate::safeguards::{AccountLock, Denied};
 use crate::transaction::Tx;
 
-async fn set(
+/// A lock matters to everyone whose shares its user holds.
+pub(super) async fn after_change(
     tx: &mut Tx<'_>,
-    owner: UserId,
-    devices: &[DeviceId],
-    lock: Option<Lock>,
+    user: UserId,
+    has_lost_device: bool,
 ) -> Result<()> {
-    for &device in devices {
-        tx.db.set_lock(tx.org.id, device, lock).await?;
+    if has_lost_device {
+        for setup in tx.db.setups_held_by(tx.org.id, user).await? {
+            let mut account = tx.account_of(setup.owner).await?;
+            account.state.note_lost_device_of(user);
+            account.save(tx).await?;
+        }
     }
-    tx.access_changed();
-    tx.signal(Signal::Recheck { user: Some(owner) });
-    Ok(())
+    recovery::review_held_by(tx, user).await
 }
 
 pub(crate) async fn lock_devices(
@@ -34,23 +37,42 @@ pub(crate) async fn lock_devices(
     devices.sort();
     devices.dedup();
     app.write(caller, async |tx, author| {
-        let own = tx.db.devices_of(tx.org.id, author.user.id).await?;
-        for id in &devices {
-            let fault = match own.iter().find(|device| device.id == *id) {
-                None => "is not one of yours",
-                Some(device) if device.id == author.id => "is the one in use",
-                Some(device) if device.setup.is_some() => {
-                    "belongs to a recovery setup, whose deletion locks it"
-                }
-                Some(_) => continue,
-            };
-            return Ok(DeviceLockReply::NotLockable {
+        let mut account = tx.account(author.user.clone()).await?;
+        account.state.lock_devices(author.id, &devices, tx.now).map_err(|(id, fault)| {
+            DeviceLockReply::NotLockable {
                 reason: format!("Device {id} {fault}. Nothing was locked."),
-            });
-        }
-        set(tx, author.user.id, &devices, Some(Lock::Owner)).await?;
+            }
+        })?;
+        let has_lost_device = !account.devices_with_new_access().is_empty();
         tx.record_for(&author.user, &author.actor(), Activity::DevicesLocked { devices }).await?;
+        account.save(tx).await?;
+        after_change(tx, author.user.id, has_lost_device).await?;
         Ok(DeviceLockReply::Ok)
+    })
+    .await
+}
+
+pub(crate) async fn unlock_device(
+    app: &App,
+    caller: &Caller,
+    DeviceUnlock { device }: DeviceUnlock,
+) -> Outcome<DeviceUnlockReply> {
+    use DeviceUnlockReply as Reply;
+    app.write(caller, async |tx, author| {
+        let owner = tx.db.device(tx.org.id, device).await?.ok_or(Reply::AuthorNotAllowed)?.user;
+        let mut account = tx.account(owner).await?;
+        account
+            .state
+            .unlock_device(&author.user.state(), device, tx.now)
+            .map_err(|denied| {
+                denied.reply(Reply::AuthorNotAllowed, |reason| Reply::TooNew { reason })
+            })?
+            .map_err(|fault| Reply::NotUnlockable { reason: format!("That device {fault}.") })?;
+        account.save(tx).await?;
+        let user = account.owner().handle.email().clone();
+        let unlocked = Activity::DeviceUnlocked { device, user };
+        tx.record_for(account.owner(), &author.actor(), unlocked).await?;
+        Ok(Reply::Ok)
     })
     .await
 }
@@ -60,42 +82,57 @@ pub(crate) async fn lock_user(
     caller: &Caller,
     UserLock { user_id, locked }: UserLock,
 ) -> Outcome<UserLockReply> {
-    let (from, to) =
-        if locked { (None, Some(Lock::Administrator)) } else { (Some(Lock::Administrator), None) };
+    use UserLockReply as Reply;
     app.write(caller, async |tx, author| {
-        ensure(
-            author.user.is_admin() && author.user.id != user_id,
-            UserLockReply::AuthorNotAllowed,
-        )?;
+        ensure(author.user.is_admin(), Reply::AuthorNotAllowed)?;
         let owner = tx.db.user(tx.org.id, user_id).await?.filter(|user| !user.is_revoked());
-        let owner = owner.ok_or(UserLockReply::UserNotFound)?;
-        let concerned =
-            |device: &Device| (device.setup.is_none() && device.lock == from).then_some(device.id);
-        let devices: Vec<_> =
-            tx.db.devices_of(tx.org.id, user_id).await?.iter().filter_map(concerned).collect();
-        if devices.is_empty() {
-            return Ok(UserLockReply::Ok { devices: 0 });
-        }
-        set(tx, user_id, &devices, to).await?;
-        if locked {
-            tx.db.drop_requests(tx.org.id, user_id, None).await?;
-            let pending = tx.db.pending_recovery(tx.org.id, user_id).await?;
-            if let Some(pending) = pending.filter(|pending| !pending.has_expired(tx.now)) {
-                let period = tx.db.policy(&tx.org).await?.waiting_period_of(&owner, tx.now);
-                let period =
-                    period.max(pending.schedule.ready_on.since(pending.schedule.started_on));
-                let schedule = Schedule::starting(tx.now, period, app.config.invitation_lifetime);
-                tx.db.save_invitation(tx.org.id, &Invitation { schedule, ..pending }).await?;
-            }
-        }
-        let user = owner.handle.email().clone();
-        let activity = if locked {
-            Activity::UserLocked { user, devices: devices.len() }
-        } else {
-            Activity::UserUnlocked { user, devices: devices.len() }
-        };
-        tx.record_for(&owner, &author.actor(), activity).await?;
-        Ok(UserLockReply::Ok { devices: devices.len() as u64 })
+        let account = tx.account(owner.ok_or(Reply::UserNotFound)?).await?;
+        account.state.may_be_locked_by(&author.user.state(), tx.now).map_err(|denied| {
+            denied.reply(Reply::AuthorNotAllowed, |reason| Reply::TooNew { reason })
+        })?;
+        let changed =
+            lock_account(tx, account, &author.actor(), AccountLock::Administrator, locked).await?;
+        let reason =
+            "Whoever runs the server has locked this account, and only they can unlock it.".into();
+        Ok(Reply::Ok { devices: changed.or(Err(Reply::LockedByOperator { reason }))? as u64 })
     })
     .await
+}
+
+/// Locks an account or unlocks it, and says for how many devices that has made a difference.
+pub(crate) async fn lock_account(
+    tx: &mut Tx<'_>,
+    mut account: OpenAccount,
+    by: &Actor,
+    rank: AccountLock,
+    locked: bool,
+) -> Result<Result<usize, Denied>> {
+    if locked {
+        account.state.lock(rank, tx.now);
+    } else if let Err(denied) = account.state.unlock(rank) {
+        return Ok(Err(denied));
+    }
+    if !account.has_changed() {
+        return Ok(Ok(0));
+    }
+    let devices = account.devices_with_new_access().len();
+    let user = account.owner().handle.email().clone();
+    let activity = if locked {
+        Activity::UserLocked { user, devices }
+    } else {
+        Activity::UserUnlocked { user, devices }
+    };
+    tx.record_for(account.owner(), by, activity).await?;
+    account.save(tx).await?;
+    after_change(tx, account.owner().id, locked).await?;
+    Ok(Ok(devices))
+}
+
+pub(crate) async fn states(app: &App, caller: &Caller, _: UserStates) -> Outcome<UserStatesReply> {
+    ensure(caller.device.user.profile != Profile::Outsider, UserStatesReply::AuthorNotAllowed)?;
+    let users = app.store.read().await?.users_without_access(caller.org.id).await?;
+    Ok(UserStatesReply::Ok {
+        locked: users.iter().filter(|user| user.lock.is_some()).map(|user| user.id).collect(),
+        frozen: users.iter().filter(|user| user.is_frozen()).map(|user| user.id).collect(),
+    })
 }

@@ -7,11 +7,13 @@ use kith_protocol::commands::{
 
 use super::announce;
 use crate::access::Caller;
+use crate::accounts::Permission;
 use crate::activity::{Activity, Actor};
 use crate::app::App;
 use crate::error::{Outcome, Result, ensure};
 use crate::hub::Signal;
-use crate::store::{Invitation, Request, User};
+use crate::safeguards::Change;
+use crate::store::{Device, User};
 use crate::transaction::Tx;
 use crate::{invitations, recovery};
 
@@ -20,8 +22,18 @@ async fn apply(tx: &mut Tx<'_>, user: &User) -> Result<()> {
     tx.db.save_user(tx.org.id, user).await?;
     tx.access_changed();
     tx.signal(Signal::Recheck { user: Some(user.id) });
-    let held = tx.db.setups_held_by(tx.org.id, user.id).await?;
-    recovery::review(tx, &held).await
+    recovery::review_held_by(tx, user.id).await
+}
+
+/// Asks for a revocation or a demotion, and spends the request if it is allowed.
+async fn ask(tx: &mut Tx<'_>, author: &Device, change: Change) -> Result<Permission> {
+    let mut account = tx.account(author.user.clone()).await?;
+    let permission = account.ask(tx, author, change).await?;
+    if let Permission::Granted(_) = permission {
+        account.state.spend(change);
+        account.save(tx).await?;
+    }
+    Ok(permission)
 }
 
 pub(crate) async fn update(
@@ -45,7 +57,18 @@ pub(crate) async fn update(
             .map_err(|reason| Reply::OutsiderNotAllowed { reason })?;
         tx.org.check_next_common(update.timestamp).map_err(Reply::TooEarly)?;
 
-        let user = User { profile: update.new_profile, ..user };
+        if user.is_admin() {
+            if let Permission::Pending(reason) = ask(tx, author, Change::Demotion(user.id)).await? {
+                return Ok(Reply::Pending { reason });
+            }
+            let mut account = tx.account(user.clone()).await?;
+            account.state.withdraw_requests_about_others();
+            account.save(tx).await?;
+        }
+        let mut user = User { profile: update.new_profile, ..user };
+        if user.is_admin() {
+            user.probation_until = tx.db.policy(&tx.org).await?.rules.probation_until(tx.now);
+        }
         tx.db.append_common(tx.org.id, update.timestamp, signed.as_bytes(), None).await?;
         announce(tx, update.timestamp);
         let changed =
@@ -77,15 +100,20 @@ pub(crate) async fn revoke(
         // Dated before a setup that names this user, it would make clients reject that setup.
         tx.org.check_newest(revocation.timestamp).map_err(Reply::TooEarly)?;
 
+        if let Permission::Pending(reason) = ask(tx, author, Change::Revocation(user.id)).await? {
+            return Ok(Reply::Pending { reason });
+        }
         let user = User { revoked_on: Some(revocation.timestamp), ..user };
         tx.db.append_common(tx.org.id, revocation.timestamp, signed.as_bytes(), None).await?;
         announce(tx, revocation.timestamp);
         let revoked = Activity::UserRevoked { user: user.handle.email().clone() };
         tx.record_for(&user, &author.actor(), revoked).await?;
         apply(tx, &user).await?;
-        tx.db.drop_requests(tx.org.id, user.id, None).await?;
+        tx.db.save_requests(tx.org.id, user.id, &[]).await?;
+        tx.db.drop_requests_about(tx.org.id, user.id).await?;
+        let account = tx.account(user).await?;
         if let Some(invitation) =
-            invitations::cancel_recovery(tx, user.id, Ending::Closed, &author.actor()).await?
+            invitations::cancel_recovery(tx, &account, Ending::Closed, &author.actor()).await?
         {
             invitations::announce(tx, &invitation).await?;
         }
@@ -96,10 +124,14 @@ pub(crate) async fn revoke(
 
 /// Freezing needs no certificate, and can be undone.
 pub(crate) async fn freeze(tx: &mut Tx<'_>, by: &Actor, user: User, frozen: bool) -> Result<User> {
-    if !frozen && let Some(frozen_on) = user.frozen_on {
-        make_up_for_freeze(tx, &user, frozen_on).await?;
+    let mut account = tx.account(user.clone()).await?;
+    if frozen {
+        account.state.user.frozen_on.get_or_insert(tx.now);
+    } else {
+        account.state.thaw(tx.now);
     }
-    let user = User { frozen_on: frozen.then(|| user.frozen_on.unwrap_or(tx.now)), ..user };
+    account.save(tx).await?;
+    let user = User { frozen_on: account.state.user.frozen_on, ..user };
     let email = user.handle.email().clone();
     let activity = if frozen {
         Activity::UserFrozen { user: email }
@@ -109,31 +141,6 @@ pub(crate) async fn freeze(tx: &mut Tx<'_>, by: &Actor, user: User, frozen: bool
     tx.record_for(&user, by, activity).await?;
     apply(tx, &user).await?;
     Ok(user)
-}
-
-/// No time counts while an owner is frozen, since they could not have objected.
-async fn make_up_for_freeze(
-    tx: &mut Tx<'_>,
-    owner: &User,
-    frozen_on: kith_protocol::DateTime,
-) -> Result<()> {
-    if let Some(pending) = tx.db.pending_recovery(tx.org.id, owner.id).await? {
-        tx.db
-            .save_invitation(
-                tx.org.id,
-                &Invitation { schedule: pending.schedule.thawed(tx.now), ..pending },
-            )
-            .await?;
-    }
-    for request in tx.db.requests_of(tx.org.id, owner.id).await? {
-        tx.db
-            .save_request(
-                tx.org.id,
-                &Request { started_on: request.started_on + tx.now.since(frozen_on), ..request },
-            )
-            .await?;
-    }
-    Ok(())
 }
 
 pub(crate) async fn list_frozen(

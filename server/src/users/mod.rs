@@ -7,11 +7,11 @@ mod locks;
 mod manage;
 
 pub(crate) use bootstrap::bootstrap;
-pub(crate) use enrol::{create_device, create_user};
+pub(crate) use enrol::{asleep, create_device, create_user};
 use kith_protocol::DateTime;
 use kith_protocol::commands::{Event, TooEarly};
 use kith_protocol::data::Profile;
-pub(crate) use locks::{lock_devices, lock_user};
+pub(crate) use locks::{lock_account, lock_devices, lock_user, states, unlock_device};
 pub(crate) use manage::{freeze, list_frozen, revoke, update};
 
 use crate::error::ensure;

@@ -5,11 +5,12 @@ use kith_client_core::{Client, Error};
 use kith_protocol::data::LocalDevice;
 
 use crate::commands::device;
-use crate::terminal::{self, agrees, note, say};
+use crate::terminal::{self, decides, note, say};
 
 /// Whether to do it: by the flag, else by asking, else only say how.
-async fn wanted(flag: bool, question: &str, command: &str) -> Result<bool> {
-    let wanted = flag || (terminal::is_interactive() && agrees(question).await?);
+async fn wanted(args: &super::Claim, flag: bool, question: &str, command: &str) -> Result<bool> {
+    let may_ask = terminal::is_interactive() && !args.person.yes;
+    let wanted = flag || (may_ask && decides(question, &format!("At any time: {command}")).await?);
     if !wanted {
         note(format!("{question} At any time: {command}"));
     }
@@ -29,9 +30,9 @@ pub(super) async fn offer(args: &super::Claim, device: LocalDevice) -> Result<()
         aftermath => aftermath?,
     };
     let lost = aftermath.lost_devices().to_vec();
-    let question = format!("Lock your old devices out: {}?", device::names(&lost));
+    let question = format!("Lock your old devices out: {}?", terminal::series(&lost, "and"));
     let renewal = if !lost.is_empty()
-        && wanted(args.lock_lost, &question, "kith device lock --others").await?
+        && wanted(args, args.lock_lost, &question, "kith device lock --others").await?
     {
         let renewal = aftermath.lock_lost_devices().await?;
         device::say_locked(&lost);
@@ -40,7 +41,9 @@ pub(super) async fn offer(args: &super::Claim, device: LocalDevice) -> Result<()
         aftermath.keep_lost_devices()
     };
     let question = "Deal new shares to the same people, and void those just used?";
-    if renewal.has_setup() && wanted(args.renew, question, "kith recovery setup --replace").await? {
+    if renewal.has_setup()
+        && wanted(args, args.renew, question, "kith recovery setup --replace").await?
+    {
         match renewal.deal().await {
             Ok(()) => say("New shares are dealt."),
             Err(error) => terminal::warn(format!(

@@ -14,7 +14,7 @@ use super::org;
 use crate::dialogue::AS_CLAIMER;
 use crate::failure::interruptible;
 use crate::person::{Label, Person};
-use crate::terminal::{note, say};
+use crate::terminal::{note, say, warn};
 
 #[derive(Args)]
 pub(crate) struct Claim {
@@ -39,6 +39,19 @@ pub(crate) struct Claim {
 }
 
 impl Claim {
+    fn warn_of_idle_flags(&self, info: &InvitationInfo) {
+        let is_recovery = matches!(info, InvitationInfo::Recovery { .. });
+        if !is_recovery && (self.lock_lost || self.renew || self.start_over) {
+            warn(
+                "This link is not for a recovery, so --lock-lost, --renew and --start-over do \
+                 nothing.",
+            );
+        }
+        if self.name.is_some() && !matches!(info, InvitationInfo::User { .. }) {
+            warn("This account has a name already, so --name does nothing.");
+        }
+    }
+
     pub(super) async fn run(self) -> Result<()> {
         let mut link: Link = self.link.parse()?;
         link.server = self.person.network.server.clone().unwrap_or(link.server);
@@ -48,6 +61,7 @@ impl Claim {
             }
             claim => claim?,
         };
+        self.warn_of_idle_flags(claim.info());
         let handle = match claim.info() {
             InvitationInfo::Recovery { .. } => return recover::run(&self, &claim).await,
             InvitationInfo::Device { claimer_human_handle, .. } => {
@@ -69,7 +83,11 @@ impl Claim {
             })
         };
         let device = interruptible(enrol, claim.leave()).await?;
-        self.person.save(&device, &protection)?;
+        let options = self.person.options()?;
+        let saving = self
+            .person
+            .insist_on_saving(async |home| home.keep(&device, &protection, &options).await);
+        interruptible(saving, async {}).await?;
         say(format!(
             "You are {} in {}, on {}.",
             device.human_handle, device.organization_id, device.device_label

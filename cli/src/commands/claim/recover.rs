@@ -7,7 +7,6 @@ use kith_protocol::commands::{Ending, InvitationInfo};
 use serde_json::json;
 
 use super::aftermath;
-use crate::alerts;
 use crate::dialogue::AS_CLAIMER;
 use crate::failure::{Kind, interruptible};
 use crate::listing::Format;
@@ -16,10 +15,10 @@ use crate::terminal::{counted, note, say, warn};
 pub(super) async fn run(args: &super::Claim, claim: &Claim) -> Result<()> {
     introduce(claim.info());
     let mut recovery = claim.recovery()?;
-    let protection = resume(args, &mut recovery).await?;
-    if let Some(delay) = claim.timing().await?.and_then(|timing| alerts::delay(&timing)) {
-        note(format!("{delay} You can leave this running, or stop it and run it again then."));
+    if recovery.earlier_in(&args.person.home())? != EarlierClaim::Resumable {
+        recovery.check_is_possible()?;
     }
+    let protection = resume(args, &mut recovery).await?;
     let label = args.label.get()?;
     let collect =
         async { Ok(ClaimSession::new(claim, &AS_CLAIMER).recover(&mut recovery, label).await?) };
@@ -63,12 +62,14 @@ pub(super) async fn after_closing(args: &super::Claim, link: &Link, ending: Endi
 }
 
 async fn finish(args: &super::Claim, new: &NewDevice, protection: &Protection) -> Result<()> {
-    let device = new.save_and_register(&args.person.home(), protection).await?;
+    let saving =
+        args.person.insist_on_saving(async |home| new.save_and_register(home, protection).await);
+    let device = interruptible(saving, async {}).await?;
     say(format!(
         "You are back: {} in {}, on {}.",
         device.human_handle, device.organization_id, device.device_label
     ));
-    aftermath::offer(args, device).await
+    interruptible(aftermath::offer(args, device), async {}).await
 }
 
 fn introduce(info: &InvitationInfo) {

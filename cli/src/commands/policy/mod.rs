@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 
 use crate::listing::{Format, say_json};
 use crate::person::Person;
-use crate::terminal::{bold, say, series};
+use crate::terminal::{bold, say, series, when};
 
 #[derive(Subcommand)]
 pub(crate) enum PolicyCommand {
@@ -79,6 +79,7 @@ fn show(current: &PolicyInForce, ledger: &Ledger, as_json: bool) -> Result<()> {
         "deletion_needs_approval": policy.deletion_needs_approval,
         "waiting_period": span_in_words(policy.waiting_period()),
     });
+    let guard = Value::from(policy.guard_administrators);
     if as_json {
         rules["number"] = current.number.into();
         rules["waiting_period_seconds"] = policy.waiting_period_seconds.into();
@@ -93,14 +94,17 @@ fn show(current: &PolicyInForce, ledger: &Ledger, as_json: bool) -> Result<()> {
                 "weights": weights.collect::<Result<Value>>()?,
             });
         }
+        rules["guard_administrators"] = guard;
         say_json(&rules);
         return Ok(());
     }
+    rules["guard_administrators"] = guard;
     match current.signed {
         Some((by, on)) => say(format!(
-            "Policy {}, signed by {} at {on}.",
+            "Policy {}, signed by {} ({}).",
             current.number,
-            ledger.user(by)?.address()
+            ledger.user(by)?.address(),
+            when(on)
         )),
         None => say("No policy has been set. These are the defaults."),
     }

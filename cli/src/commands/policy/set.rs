@@ -4,13 +4,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use clap::Args;
-use kith_client_core::{Client, Error, Ledger, Standing, design_template};
+use kith_client_core::{Client, Error, Ledger, PolicyWarning, Standing, design_template};
 use kith_protocol::data::{Health, Policy};
 use kith_protocol::printable;
 
 use crate::failure::bad_input;
 use crate::files;
-use crate::settings::parse::{self, Parsed, count, list, optional};
+use crate::settings::parse::{self, Parsed, count, optional};
 use crate::terminal::{counted, note, say, warn};
 
 /// Declares the rules: each is a flag, and a key of the file.
@@ -51,9 +51,9 @@ rules! { text;
     max_shares: "N|none", max_shares = optional(text, count)?;
     /// The greatest weight of one recipient
     max_shares_per_recipient: "N|none", max_shares_per_recipient = optional(text, count)?;
-    /// Which profiles recipients may have, such as admin,standard
+    /// Which profiles recipients may have, such as admin,standard, or all
     recipient_profiles: "LIST",
-        recipient_profiles = list(text, parse::profile)?.into_iter().collect();
+        recipient_profiles = parse::profiles(text)?.into_iter().collect();
     /// The least threshold
     min_threshold: "K", min_threshold = count(text)?;
     /// The fewest people who may be able to recover an account
@@ -62,6 +62,8 @@ rules! { text;
     deletion_needs_approval: "on|off", deletion_needs_approval = parse::switch(text)?;
     /// How long every recovery waits, up to 30d
     waiting_period: "TIME|none", waiting_period_seconds = parse::waiting_period(text)?.as_secs();
+    /// Whether revoking, demoting and a new administrator's powers take an approval or the wait
+    guard_administrators: "on|off", guard_administrators = parse::switch(text)?;
 }
 
 #[derive(Args)]
@@ -95,6 +97,18 @@ fn read(path: &Path) -> Result<(Policy, Shapes)> {
         if key == "templates"
             && let Some(templates) = value.as_table()
         {
+            let is_rule = |name: &&String| {
+                Rules::KEYS.contains(&name.to_lowercase().replace('-', "_").as_str())
+            };
+            if let Some(rule) = templates.keys().find(is_rule) {
+                return Err(files::wrong(
+                    path,
+                    format!(
+                        "`{rule}` is below `[templates]`, so it counts as a template. Move it up, \
+                         above that line"
+                    ),
+                ));
+            }
             shapes.extend(
                 templates.iter().map(|(name, shape)| (name.clone(), files::as_typed(shape))),
             );
@@ -149,7 +163,14 @@ impl Set {
         client.set_policy(&standing.policy, policy).await?;
         say(format!("Policy {} is in force.", standing.policy.number + 1));
 
-        warnings.iter().for_each(warn);
+        for warning in &warnings {
+            match warning {
+                PolicyWarning::AdministratorsUnguarded => {
+                    note(format!("{warning} That is:\n  kith policy set --guard-administrators on"))
+                }
+                _ => warn(warning),
+            }
+        }
         let outside = client
             .report()
             .await?

@@ -10,6 +10,7 @@ use anyhow::Result;
 use clap::Subcommand;
 use kith_protocol::span_in_words;
 
+use crate::alerts;
 use crate::listing::Format;
 use crate::person::Person;
 use crate::settings::parse;
@@ -47,7 +48,7 @@ pub(crate) enum Recovery {
         #[arg(value_parser = parse::waiting_period)]
         period: Duration,
     },
-    /// List the requests to delete a setup or shorten a waiting period
+    /// List the changes that wait for an approval, or for the waiting period
     #[command(after_help = "Example:\n  kith recovery requests")]
     Requests(Format),
     /// Approve another user's request (administrators only)
@@ -60,13 +61,19 @@ pub(crate) enum Recovery {
 
 impl Recovery {
     pub(super) async fn run(self, person: &Person) -> Result<()> {
-        let (client, standing) = person.connect_with_standing().await?;
+        let (client, standing) = match self {
+            Self::Veto { .. } => person.connect_in_emergency().await?,
+            _ => person.connect_with_standing().await?,
+        };
         let ledger = client.sync().await?;
         let named =
             |email: Option<String>| email.map_or_else(|| ledger.me(), |email| ledger.find(&email));
         match self {
             Self::Setup(setup) => setup.run(person, &client, &standing).await?,
-            Self::Status { json } => status::own(&standing, &ledger, json)?,
+            Self::Status { json } => {
+                status::own(&standing, &ledger, json)?;
+                alerts::show_those(&client, &standing, |one| !one.is_urgent()).await?;
+            }
             Self::List(format) => status::held(&standing, &ledger, format)?,
             Self::Check => status::check(&client, &standing, &ledger).await?,
             Self::Delete if standing.own.is_none() => say("You have no setup to delete."),
@@ -77,7 +84,10 @@ impl Recovery {
                 say("Your setup is deleted. Make another with `kith recovery setup`.");
             }
             Self::Veto { email } => match client.veto_recovery(named(email)?.id).await? {
-                true => say("The recovery is stopped. The setup is as it was."),
+                true => {
+                    say("The recovery is stopped. The setup is as it was.");
+                    alerts::show_newly_exposed(&client, &standing).await?;
+                }
                 false => say("No recovery is under way."),
             },
             Self::Wait { period } => {

@@ -4,7 +4,6 @@ use anyhow::Result;
 use kith_client_core::{Client, Ledger, Standing, User};
 use serde_json::json;
 
-use crate::alerts::request_in_words;
 use crate::failure::bad_input;
 use crate::listing::Format;
 use crate::person::Person;
@@ -12,11 +11,12 @@ use crate::terminal::{agrees, say};
 
 pub(super) fn list(standing: &Standing, ledger: &Ledger, format: Format) -> Result<()> {
     let mut rows = Vec::new();
-    for request in &standing.requests {
+    for detail in &standing.all_requests {
+        let request = &detail.request;
         rows.push(json!({
             "owner": ledger.user(request.owner)?.address(),
             "kind": request.kind.as_str(),
-            "asks_to": request_in_words(request),
+            "asks_to": ledger.request_in_words(detail)?,
             "asked_on": request.asked_on.to_string(),
             "allowed_on": request.allowed_on.map(|on| on.to_string()),
         }));
@@ -32,27 +32,25 @@ pub(super) async fn decide(
     owner: &User,
     approve: bool,
 ) -> Result<()> {
-    let requests: Vec<_> =
-        standing.requests.iter().filter(|request| request.owner == owner.id).collect();
+    let ledger = client.sync().await?;
+    let all = standing.all_requests.iter();
+    let requests: Vec<_> = all.filter(|detail| detail.request.owner == owner.id).collect();
     if requests.is_empty() {
         return Err(bad_input(format!(
             "You can see no request from {owner}. See `kith recovery requests`."
         )));
     }
-    for request in requests {
+    for detail in requests {
+        let asks_to = ledger.request_in_words(detail)?;
         let question = format!(
-            "{owner} asks to {}. A thief could ask too: have they told you so themselves?",
-            request_in_words(request)
+            "{owner} asks to {asks_to}. A thief could ask too: have they told you so themselves?"
         );
-        if !approve || person.yes || agrees(&question).await? {
-            client.decide(request, approve).await?;
-            say(format!(
-                "{}: {} may {}{}.",
-                if approve { "Approved" } else { "Rejected" },
-                owner.address(),
-                if approve { "" } else { "not " },
-                request_in_words(request)
-            ));
+        if !approve {
+            client.decide(&detail.request, false).await?;
+            say(format!("Rejected: {} may not {asks_to}.", owner.address()));
+        } else if person.yes || agrees(&question).await? {
+            client.decide(&detail.request, true).await?;
+            say(format!("Approved: {} may {asks_to}.", owner.address()));
         }
     }
     Ok(())

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use clap::Args;
-use kith_client_core::{Client, Error, Ledger, Standing};
+use kith_client_core::{Attention, Client, Error, Ledger, Standing};
 use kith_protocol::{Count, UserId, printable, span_in_words};
 
 use crate::commands::policy::who_can_recover;
@@ -70,7 +70,12 @@ impl Setup {
                 Ok((weights.collect::<Result<_>>()?, threshold))
             }
             (None, Some(own)) if self.replace => {
-                let too_few = || bad_input(format!("Too few of your recipients remain. {advice}"));
+                let nearest = crate::alerts::repair_command(&standing.repair(ledger), ledger)?;
+                let too_few = || {
+                    bad_input(format!(
+                        "Too few of your recipients remain. {advice} Try `{nearest}`."
+                    ))
+                };
                 Ok((own.remaining().ok_or_else(too_few)?, own.setup.threshold))
             }
             _ => Err(bad_input(advice)),
@@ -115,6 +120,10 @@ impl Setup {
             counted(threshold.get(), "share"),
             series(holders, "and")
         );
+        let plan = match wait {
+            Some(period) => plan.with_waiting_period(period),
+            None => plan,
+        };
         if self.replace {
             plan.replace().await?
         } else {
@@ -122,10 +131,10 @@ impl Setup {
         }
         say(format!("Your account is protected. {summary}"));
         if let Some(period) = wait {
-            client.set_waiting_period(period).await?;
             say(format!("Your waiting period: {}.", span_in_words(period)));
         }
-        Ok(())
+        let is_mutual_need = |one: &Attention| matches!(one, Attention::MutualNeed(_));
+        Ok(crate::alerts::show_those(client, &client.standing().await?, is_mutual_need).await?)
     }
 }
 

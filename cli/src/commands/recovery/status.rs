@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use crate::alerts::health_in_words;
 use crate::failure::Kind;
 use crate::listing::{Format, say_json};
-use crate::terminal::{counted, note, say, warn};
+use crate::terminal::{counted, note, say, warn, when};
 
 fn time(time: Option<DateTime>) -> Value {
     time.map(|time| time.to_string()).into()
@@ -18,13 +18,7 @@ fn recipients(own: &SetupStanding, ledger: &Ledger) -> Result<Vec<Value>> {
     let mut rows = Vec::new();
     for (&id, shares) in &own.setup.weights {
         let user = ledger.user(id)?;
-        let state = if user.revoked_on.is_some() {
-            "revoked"
-        } else if own.absent.contains(&id) {
-            "frozen"
-        } else {
-            "active"
-        };
+        let state = own.absences.get(&id).map_or("active", |absence| absence.as_str());
         rows.push(json!({
             "email": user.address(),
             "shares": shares,
@@ -88,9 +82,9 @@ pub(super) fn own(standing: &Standing, ledger: &Ledger, as_json: bool) -> Result
     };
     let needed = counted(own.setup.threshold.get(), "share");
     say(format!(
-        "Your setup of {} is {}. It takes {needed}.",
-        own.setup.created_on,
-        health_in_words(own.health)
+        "Your setup is {}. It takes {needed}, and was made {}.",
+        health_in_words(own.health),
+        when(own.setup.created_on)
     ));
     Format::TABLE.print(
         &["email", "shares", "state", "confirmed_on"],

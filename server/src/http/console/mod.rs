@@ -6,6 +6,7 @@ mod invitation;
 mod organizations;
 mod page;
 mod session;
+mod veto;
 
 use axum::Router;
 use axum::response::Redirect;
@@ -28,6 +29,8 @@ pub(super) fn routes() -> Router<Shared> {
         .route("/console/unseal", get(custody::portal).post(custody::unseal))
         .route("/console", get(organizations::list).post(organizations::create))
         .route("/console/organizations/{org}", get(organizations::show))
+        .route("/console/organizations/{org}/lock", post(organizations::lock))
+        .route("/veto/{org}", get(veto::show).post(veto::press))
         .route("/console/custody", get(custody::show))
         .route("/console/audit", get(audit::show))
         .route("/console/audit.csv", get(audit::export))

@@ -5,6 +5,7 @@ use axum::body::Body;
 use axum::extract::Query;
 use axum::http::StatusCode;
 use axum::http::request::Parts;
+use axum::response::{IntoResponse, Redirect};
 use kith_protocol::address::{Action, Link};
 use kith_protocol::commands::Coverage;
 use kith_protocol::{DateTime, OrganizationId, Token};
@@ -15,8 +16,8 @@ use super::session::Session;
 use crate::app::App;
 use crate::error::{Fault, Refusal, Result};
 use crate::http::State;
-use crate::http::administration::address_used;
-use crate::store::{Organization, Settings};
+use crate::http::administration::{self, Lock, Named, address_used};
+use crate::store::{Organization, Settings, User};
 use crate::{organizations, recovery};
 
 /// Each state that a user can be in, the worst first, and its name on the page.
@@ -127,6 +128,8 @@ struct Protection<'a> {
     total: usize,
     slices: Vec<Slice>,
     recovering: Vec<&'a Coverage>,
+    locked: Vec<User>,
+    has_sole_administrator: bool,
     /// The state that is listed, if it is not everyone at risk.
     shown: Option<(&'static str, &'static str)>,
     rows: Vec<((&'static str, &'static str), &'a Coverage)>,
@@ -152,7 +155,12 @@ pub(super) async fn show(
         listed.len(),
         &shown.map(|(key, _)| format!("show={key}&")).unwrap_or_default(),
     );
+    let mut db = app.store.read().await?;
+    let mut locked = db.users_without_access(org.id).await?;
+    locked.retain(|user| user.lock.is_some());
     let page = Protection {
+        locked,
+        has_sole_administrator: db.administrators(org.id).await?.len() == 1,
         frame: visitor.frame(Some("organizations")),
         org: &org,
         now: app.now(),
@@ -164,4 +172,20 @@ pub(super) async fn show(
         pager,
     };
     Ok(render(StatusCode::OK, &page))
+}
+
+pub(super) async fn lock(
+    app: State,
+    Session(visitor, admin): Session,
+    parts: Parts,
+    body: Body,
+) -> Page {
+    let fields = visitor.fields(&app, body).await?;
+    let org = administration::organization(&app, &parts).await?;
+    let user_email = fields.get("email").map(|email| email.trim().to_owned());
+    let request =
+        Lock { locked: !fields.contains_key("unlock"), user: Named { user_id: None, user_email } };
+    request.apply(&app, &admin, &org).await?;
+    let page = parts.uri.path().trim_end_matches("/lock");
+    Ok(Redirect::to(&format!("{page}#locks")).into_response())
 }

@@ -1,0 +1,68 @@
+//! Linux and macOS.
+
+use std::fs::File;
+use std::io::{self, Read};
+
+use rustix::process::{Resource, Rlimit, Signal, getrlimit, setrlimit};
+use rustix::termios::{self, LocalModes, OptionalActions, QueueSelector, SpecialCodeIndex};
+use tokio::signal::unix::{SignalKind, signal};
+use zeroize::Zeroizing;
+
+const CTRL_C: u8 = 3;
+const MAX_LINE: usize = 4096;
+
+pub(crate) fn machine_name() -> String {
+    rustix::system::uname().nodename().to_string_lossy().into_owned()
+}
+
+/// The terminal itself, even if standard input is a pipe.
+pub(crate) fn open_terminal() -> io::Result<File> {
+    File::open("/dev/tty")
+}
+
+/// Drops the keys that were pressed before a question was asked.
+pub(crate) fn discard_typed_input(terminal: impl std::os::fd::AsFd) {
+    let _ = termios::tcflush(terminal, QueueSelector::IFlush);
+}
+
+/// Shows a prompt and reads a line without showing it. `None` stands for Ctrl-C, which is read as a
+/// key so that the terminal is always put back as it was.
+pub(crate) fn read_hidden(prompt: impl FnOnce()) -> io::Result<Option<Zeroizing<String>>> {
+    let mut terminal = File::from(rustix::io::dup(io::stdin())?);
+    let usual = termios::tcgetattr(&terminal)?;
+    let mut hidden = usual.clone();
+    hidden.local_modes.remove(LocalModes::ECHO | LocalModes::ISIG);
+    hidden.special_codes[SpecialCodeIndex::VEOL] = CTRL_C;
+    termios::tcsetattr(&terminal, OptionalActions::Flush, &hidden)?;
+    prompt();
+    let mut line = Zeroizing::new([0; MAX_LINE]);
+    let length = terminal.read(&mut *line);
+    termios::tcsetattr(&terminal, OptionalActions::Now, &usual)?;
+    Ok(match &line[..length?] {
+        [typed @ .., b'\n'] => Some(String::from_utf8_lossy(typed).into_owned().into()),
+        _ => None,
+    })
+}
+
+/// With a handler, a limit on the size of files fails the write and not the process.
+pub(crate) fn survive_file_size_limit() -> io::Result<()> {
+    signal(SignalKind::from_raw(Signal::XFSZ.as_raw())).map(drop)
+}
+
+/// If this fails, the server says so when it runs out.
+pub(crate) fn raise_open_files_limit() {
+    let most = getrlimit(Resource::Nofile).maximum;
+    let _ = setrlimit(Resource::Nofile, Rlimit { current: most, maximum: most });
+}
+
+/// Completes on SIGTERM or Ctrl-C, from the moment that it is called.
+pub(crate) fn stop_signal() -> io::Result<impl Future<Output = ()>> {
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    Ok(async move {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    })
+}

@@ -1,0 +1,134 @@
+//! Vetoing a recovery, from a device or by the link in the owner's mail.
+
+use kith_protocol::commands::{Ending, RecoveryVeto, RecoveryVetoReply as Reply};
+use kith_protocol::{DeviceId, last_argument};
+
+use crate::access::Caller;
+use crate::accounts::OpenAccount;
+use crate::activity::{Activity, Actor};
+use crate::app::App;
+use crate::error::{Outcome, Refusal, Result};
+use crate::safeguards::Veto;
+use crate::store::{InvitationId, Organization};
+use crate::transaction::Tx;
+
+pub(crate) async fn veto(
+    app: &App,
+    caller: &Caller,
+    RecoveryVeto { owner }: RecoveryVeto,
+) -> Outcome<Reply> {
+    app.write(caller, async |tx, author| {
+        let if_unknown =
+            if author.user.is_admin() { Reply::NotFound } else { Reply::AuthorNotAllowed };
+        let owner = tx.db.user(tx.org.id, owner).await?.ok_or(if_unknown)?;
+        let mut account = tx.account(owner).await?;
+        let outcome =
+            account.state.veto_from(&author.user.state(), author.id, tx.now).map_err(|denied| {
+                denied.reply(Reply::AuthorNotAllowed, |reason| Reply::TooNew { reason })
+            })?;
+        carry_out(tx, &mut account, outcome, &author.actor()).await?;
+        Ok(match outcome {
+            Veto::Stopped => Reply::Ok,
+            Veto::NothingToStop => Reply::NotFound,
+            Veto::TooLate(device) => {
+                let command = if author.user.id == account.owner().id {
+                    format!("kith device lock {device:.8}")
+                } else {
+                    format!(
+                        "kith user lock {}",
+                        last_argument(account.owner().handle.email().as_str())
+                    )
+                };
+                let name = device_name(tx, device).await?;
+                let reason = format!(
+                    "It is too late to veto: the recovery has added the device {name}. If that is \
+                     in the wrong hands, lock it now: {command}"
+                );
+                Reply::TooLate { reason, device }
+            }
+        })
+    })
+    .await
+}
+
+async fn device_name(tx: &mut Tx<'_>, id: DeviceId) -> Result<String> {
+    let label = tx.db.device_label(tx.org.id, id).await?;
+    Ok(label.map_or_else(|| format!("{id:.8}"), |label| format!("“{label}”")))
+}
+
+async fn carry_out(
+    tx: &mut Tx<'_>,
+    account: &mut OpenAccount,
+    outcome: Veto,
+    by: &Actor,
+) -> Result<()> {
+    let ending = if outcome == Veto::Stopped { Ending::Vetoed } else { Ending::Closed };
+    if let Some(invitation) = super::cancel_recovery(tx, account, ending, by).await? {
+        super::announce(tx, &invitation).await?;
+    } else if outcome == Veto::Stopped
+        && let Some(invitation) = last_revealed(tx, account).await?
+    {
+        tx.record_for(account.owner(), by, Activity::RecoveryVetoed { invitation }).await?;
+    }
+    account.save(tx).await
+}
+
+async fn last_revealed(tx: &mut Tx<'_>, account: &OpenAccount) -> Result<Option<InvitationId>> {
+    match account.setup() {
+        Some(setup) => tx.db.last_revealed(tx.org.id, setup.id).await,
+        None => Ok(None),
+    }
+}
+
+/// What the link in an owner's mail can do, or has just done.
+#[derive(PartialEq)]
+pub(crate) enum LinkState {
+    CanVeto,
+    Stopped,
+    /// The recovery has enrolled a device of this name.
+    TooLate(String),
+    Ended,
+    AccountLocked,
+}
+
+/// Looks at the recovery that `token` names and, if the holder has pressed the button, vetoes it.
+pub(crate) async fn follow_veto_link(
+    app: &App,
+    org: &Organization,
+    token: &str,
+    pressed_by: Option<Actor>,
+) -> Result<LinkState> {
+    let id = app.vault.key_of(org)?.invitation_vetoed_by(token).ok_or(Refusal::BadCredential)?;
+    app.write_organization(org.id, async |tx| {
+        let invitation = tx.db.find_invitation(org.id, id).await?;
+        let Some(owner) = invitation.as_ref().and_then(|one| one.owner()) else {
+            return Ok(LinkState::Ended);
+        };
+        let mut account = tx.account_of(owner).await?;
+        if !account.state.accepts_veto_link() {
+            return Ok(LinkState::AccountLocked);
+        }
+        // A link is for one recovery, and stops no later one.
+        let latest = match account.invitation() {
+            Some(pending) => Some(pending.id),
+            None => last_revealed(tx, &account).await?,
+        };
+        let outcome = if latest == Some(id) {
+            account.state.veto(tx.now)
+        } else {
+            let enrolled = account.state.recently_recovered(tx.now);
+            let was_revealed = invitation.is_some_and(|one| one.revealed);
+            enrolled.filter(|_| was_revealed).map_or(Veto::NothingToStop, Veto::TooLate)
+        };
+        Ok(match (outcome, pressed_by) {
+            (Veto::NothingToStop, _) => LinkState::Ended,
+            (Veto::TooLate(device), _) => LinkState::TooLate(device_name(tx, device).await?),
+            (Veto::Stopped, None) => LinkState::CanVeto,
+            (Veto::Stopped, Some(by)) => {
+                carry_out(tx, &mut account, outcome, &by).await?;
+                LinkState::Stopped
+            }
+        })
+    })
+    .await
+}

@@ -1,0 +1,139 @@
+//! An account as the safeguards see it, gathered from its rows and written back to them.
+
+use kith_protocol::{DateTime, UserId};
+
+use super::row::Row;
+use super::{Db, Invitation, OrgId, Organization, Setup, User};
+use crate::error::Result;
+use crate::safeguards::{Account, Lengthening, Rules};
+
+/// An account as it is stored, with the rows that say more than the safeguards need.
+pub(crate) struct StoredAccount {
+    pub(crate) state: Account,
+    pub(crate) owner: User,
+    pub(crate) setup: Option<Setup>,
+    /// The pending invitation, even if it has expired.
+    pub(crate) invitation: Option<Invitation>,
+}
+
+impl Db {
+    /// `now` decides whether its invitation has expired.
+    pub(crate) async fn account(
+        &mut self,
+        org: &Organization,
+        owner: User,
+        now: DateTime,
+    ) -> Result<StoredAccount> {
+        let rules = self.policy(org).await?.rules;
+        self.account_under(org.id, rules, owner, now).await
+    }
+
+    pub(crate) async fn account_under(
+        &mut self,
+        org: OrgId,
+        rules: Rules,
+        owner: User,
+        now: DateTime,
+    ) -> Result<StoredAccount> {
+        let setup = self.live_setup(org, owner.id).await?;
+        let invitation = match setup {
+            Some(_) => self.pending_recovery(org, owner.id).await?,
+            None => None,
+        };
+        let state = Account {
+            rules,
+            user: owner.state(),
+            lengthenings: self.lengthenings(org, &owner).await?,
+            devices: self.devices_of(org, owner.id).await?,
+            setup: setup.as_ref().map(Setup::state),
+            recovery: invitation
+                .as_ref()
+                .filter(|one| !one.has_expired(now))
+                .map(Invitation::state),
+            requests: self.requests_of(org, owner.id).await?,
+        };
+        Ok(StoredAccount { state, owner, setup, invitation })
+    }
+
+    async fn lengthenings(&mut self, org: OrgId, owner: &User) -> Result<Vec<Lengthening>> {
+        if owner.waiting_period.is_zero() {
+            return Ok(Vec::new());
+        }
+        let sql = "SELECT period_before, final_on FROM lengthenings
+                   WHERE org = $1 AND owner = $2 ORDER BY period_before";
+        let read = |row: &Row| {
+            Ok(Lengthening {
+                period_before: row.get("period_before")?,
+                final_on: row.get("final_on")?,
+            })
+        };
+        self.all(sql, &[&org, &owner.id], read).await
+    }
+
+    async fn save_lengthenings(&mut self, org: OrgId, account: &Account) -> Result<()> {
+        let owner = account.user.id;
+        self.run("DELETE FROM lengthenings WHERE org = $1 AND owner = $2", &[&org, &owner]).await?;
+        for Lengthening { period_before, final_on } in &account.lengthenings {
+            let sql = "INSERT INTO lengthenings (org, owner, period_before, final_on)
+                       VALUES ($1, $2, $3, $4)";
+            self.run(sql, &[&org, &owner, period_before, final_on]).await?;
+        }
+        Ok(())
+    }
+
+    /// Writes whatever differs between `stored` and `new`. It updates devices, setups and
+    /// invitations, and neither makes nor ends one: those have certificates or tokens too.
+    pub(crate) async fn save_account(
+        &mut self,
+        org: OrgId,
+        stored: &StoredAccount,
+        new: &Account,
+    ) -> Result<()> {
+        let old = &stored.state;
+        if new.user != old.user {
+            self.save_user_state(org, &new.user).await?;
+        }
+        if new.lengthenings != old.lengthenings {
+            self.save_lengthenings(org, new).await?;
+        }
+        for (place, device) in new.devices.iter().enumerate() {
+            if old.devices.get(place) != Some(device) {
+                self.save_device_state(org, device).await?;
+            }
+        }
+        if let Some((old, new)) = old.setup.as_ref().zip(new.setup.as_ref())
+            && old.id == new.id
+        {
+            self.save_setup_state(org, old, new).await?;
+        }
+        if let Some((invitation, recovery)) = stored.invitation.as_ref().zip(new.recovery)
+            && old.recovery.is_some_and(|old| old != recovery)
+        {
+            self.save_recovery_state(org, invitation.id, &recovery).await?;
+        }
+        if new.requests != old.requests {
+            self.save_requests(org, new.user.id, &new.requests).await?;
+        }
+        Ok(())
+    }
+
+    /// The users who have any wait or expiry that runs past `after`.
+    pub(crate) async fn accounts_with_deadlines(
+        &mut self,
+        org: OrgId,
+        after: DateTime,
+    ) -> Result<Vec<UserId>> {
+        let sql = "SELECT id FROM users WHERE org = $1
+                       AND (frozen_on IS NOT NULL OR probation_until > $2 OR old_period_until > $2)
+                   UNION SELECT owner FROM lengthenings WHERE org = $1 AND final_on > $2
+                   UNION SELECT owner FROM devices WHERE org = $1 AND undo_until > $2
+                   UNION SELECT owner FROM requests WHERE org = $1
+                   UNION SELECT claimer FROM invitations
+                       WHERE org = $1 AND setup IS NOT NULL AND status = 'PENDING'
+                   UNION SELECT s.owner FROM setups s JOIN shares r ON r.org = s.org AND r.setup = \
+                   s.id
+                       WHERE s.org = $1 AND s.deleted_on IS NULL
+                       AND (s.may_enrol = 1 OR r.greeted = 1)";
+        self.values(sql, &[&org, &after]).await
+    }
+}
