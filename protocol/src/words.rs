@@ -24,6 +24,9 @@ pub fn shell_word(text: &str) -> String {
     let is_plain = |c: char| c.is_alphanumeric() || "/._-@+:,".contains(c);
     if !text.is_empty() && text.chars().all(is_plain) {
         text.to_owned()
+    } else if cfg!(windows) {
+        // `cmd.exe` knows no single quotes.
+        format!("\"{}\"", text.replace('"', "\"\""))
     } else {
         format!("'{}'", text.replace('\'', r"'\''"))
     }

@@ -150,7 +150,7 @@ async fn text(app: &App, letter: &Letter) -> Result<Option<String>> {
     let page = link.to_http_url();
     let command = link.to_parsec_url();
     Ok(Some(format!(
-        "{}\n\nOpen this link:\n{page}\n\nOr, in a terminal:\nkith claim '{command}'\n",
+        "{}\n\nOpen this link:\n{page}\n\nOr, in a terminal:\nkith claim \"{command}\"\n",
         letter.body
     )))
 }

@@ -14,6 +14,7 @@ mod proxy;
 mod raw;
 mod site;
 mod team;
+mod terminal;
 mod tls;
 
 use std::time::Duration;
@@ -22,11 +23,12 @@ pub use browser::Browser;
 pub use ceremony::*;
 pub use custody::{BRISK, Estate};
 pub use mail::{Mail, MailServer};
-pub use process::{Desk, Node, Output, Process, kith};
+pub use process::{Desk, Node, Output, Process, free_address, kith};
 pub use proxy::{Exchange, Proxy};
 pub use raw::{Raw, Stream, http};
 pub use site::{ADMIN_TOKEN, Place, Site, Time};
 pub use team::{Member, Team, count};
+pub use terminal::Terminal;
 pub use tls::Authority;
 
 pub const DAY: Duration = Duration::from_secs(86_400);

@@ -16,7 +16,7 @@ use tokio::sync::watch;
 use crate::{ADMIN_TOKEN, Member, PATIENCE, Place, Team, Time};
 
 /// An address that stays free across a restart: its port is below those that the system hands out.
-pub(crate) fn free_address() -> SocketAddr {
+pub fn free_address() -> SocketAddr {
     static NEXT: AtomicU16 = AtomicU16::new(0);
     let first = 10_000 + (std::process::id() % 10) as u16 * 2000;
     loop {

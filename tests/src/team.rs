@@ -116,6 +116,22 @@ impl Team {
         response.unwrap().error_for_status().unwrap().json().await.unwrap()
     }
 
+    /// Sets a waiting period of a day, which holds for administrators too.
+    pub async fn guard(&self) {
+        self.admin
+            .change_policy(|policy| {
+                policy.waiting_period_seconds = 86_400;
+                policy.guard_administrators = true;
+            })
+            .await;
+    }
+
+    /// As whoever runs the server.
+    pub async fn lock(&self, member: &Member, locked: bool) {
+        let body = json!({ "user_id": member.id.to_string(), "locked": locked });
+        self.administer(reqwest::Method::POST, "/users/lock", body).await;
+    }
+
     pub async fn freeze(&self, member: &Member, frozen: bool) {
         let body = json!({ "user_id": member.id.to_string(), "frozen": frozen });
         self.administer(reqwest::Method::POST, "/users/freeze", body).await;
@@ -177,6 +193,24 @@ impl Member {
         let device = self.device().sibling("phone".parse().unwrap());
         self.raw.expect("ok", self.device_create(&device, self.now())).await;
         Self::new(&self.raw, device)
+    }
+
+    /// A device with the purpose of a recovery.
+    pub async fn spare_device(&self) -> Self {
+        let device = self.device().sibling("spare".parse().unwrap());
+        let author = Some(self.device().device_id);
+        let certificate = device.certificate(DevicePurpose::ShamirRecovery, author, self.now());
+        let request = DeviceCreate {
+            device_certificate: self.signed(&certificate),
+            redacted_device_certificate: self.signed(&certificate.redacted()),
+        };
+        self.raw.expect("ok", request).await;
+        Self::new(&self.raw, device)
+    }
+
+    pub async fn is_locked(&self) -> bool {
+        let answer = self.raw.try_call(&Ping { ping: String::new() }).await;
+        answer.inspect_err(|code| assert_eq!(*code, 403)).is_err()
     }
 
     pub fn user_create(&self, new: &LocalDevice, timestamp: DateTime) -> UserCreate {

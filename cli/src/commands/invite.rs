@@ -103,9 +103,8 @@ impl Delivery {
     }
 }
 
-/// In quotes that every shell understands. `cmd.exe` knows no single ones.
 pub(super) fn quoted_link(link: &Link) -> String {
-    format!("\"{}\"", link.to_parsec_url())
+    kith_protocol::shell_word(&link.to_parsec_url())
 }
 
 fn kind(invitation: &Invitation) -> &'static str {

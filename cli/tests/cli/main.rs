@@ -32,7 +32,10 @@ fn helps(path: &str) -> Vec<(String, String)> {
     let names = listed
         .filter(|line| !line.starts_with("   "))
         .filter_map(|line| line.split_whitespace().next());
-    let below: Vec<_> = names.flat_map(|name| helps(format!("{path} {name}").trim())).collect();
+    let below: Vec<_> = names
+        .filter(|name| *name != "help")
+        .flat_map(|name| helps(format!("{path} {name}").trim()))
+        .collect();
     [(path.to_owned(), help)].into_iter().chain(below).collect()
 }
 
@@ -44,4 +47,9 @@ fn every_command_has_an_example() {
         let example = help.split("Example:\n").nth(1).unwrap_or_default();
         assert!(example.contains(format!("kith {path}").trim()), "kith {path}");
     }
+}
+
+#[test]
+fn help_is_a_command_too() {
+    assert_eq!(kith("help recovery"), kith("recovery --help"));
 }

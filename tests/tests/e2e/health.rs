@@ -9,6 +9,7 @@ async fn the_owner_hears_of_each_change_once() {
     let site = mail.site().await;
     let team = site.team().await;
     let [alice, bob, carol, dave] = team.protected_cast().await;
+    mail.take(&site.place).await;
     let mut events = Stream::open(alice.raw.events_request().header("Kith-Events", "1")).await;
     let mut hears = async |health: &str| {
         assert_eq!(

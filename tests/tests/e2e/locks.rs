@@ -1,36 +1,8 @@
 //! Locking devices.
 
-use kith_protocol::commands::InviteList;
-use kith_protocol::data::DevicePurpose;
 use kith_tests::*;
 
 use crate::veto::is_ready;
-
-async fn is_locked(member: &Member) -> bool {
-    member.raw.try_call(&InviteList {}).await.inspect_err(|code| assert_eq!(*code, 403)).is_err()
-}
-
-async fn spare_of(owner: &Member) -> Member {
-    let device = owner.device().sibling("spare".parse().unwrap());
-    let certificate = device.certificate(
-        DevicePurpose::ShamirRecovery,
-        Some(owner.device().device_id),
-        owner.now(),
-    );
-    let device_certificate = owner.signed(&certificate);
-    let redacted_device_certificate = owner.signed(&certificate.redacted());
-    owner
-        .raw
-        .expect(
-            "ok",
-            kith_protocol::commands::DeviceCreate {
-                device_certificate,
-                redacted_device_certificate,
-            },
-        )
-        .await;
-    Member::new(&owner.raw, device)
-}
 
 #[tokio::test]
 async fn a_locked_device_is_refused_at_once_streams_included() {
@@ -42,7 +14,7 @@ async fn a_locked_device_is_refused_at_once_streams_included() {
     desk.run("device lock tablet -y").await.exits(2).says("does not name exactly one");
     desk.run("device lock Phone -y").await.ok().says("Locked phone");
     assert_eq!(stream.next().await, None);
-    assert!(is_locked(&phone).await);
+    assert!(phone.is_locked().await);
     Desk::of(&phone).run("user list").await.exits(4).says("This device is locked");
     assert_eq!(desk.run("device list --account --json").await.json()[1]["locked"], true);
 }
@@ -52,20 +24,20 @@ async fn a_setups_devices_are_locked_by_its_deletion_and_by_nothing_else() {
     let site = Site::start().await;
     let team = site.team().await;
     let alice = team.add("Alice").await;
-    let bound = spare_of(&alice).await;
-    alice.protect(&[(&team.admin, 1)], 1).await.unwrap();
-    let unbound = spare_of(&alice).await;
+    let bound = alice.spare_device().await;
+    alice.raw.expect("ok", alice.blank_setup(&[team.admin.id], 1, alice.now())).await;
+    let unbound = alice.spare_device().await;
     assert_says(
         failure(alice.lock_devices(&[bound.device().device_id]).await),
         "belongs to a recovery setup",
     );
     team.admin.lock_user(alice.id, true).await.unwrap();
-    assert_eq!([is_locked(&bound).await, is_locked(&unbound).await], [false, true]);
+    assert_eq!([bound.is_locked().await, unbound.is_locked().await], [false, true]);
     team.admin.lock_user(alice.id, false).await.unwrap();
     alice.delete_recovery().await.unwrap();
     team.admin.lock_user(alice.id, false).await.unwrap();
     assert_eq!(
-        [is_locked(&bound).await, is_locked(&unbound).await, is_locked(&alice).await],
+        [bound.is_locked().await, unbound.is_locked().await, alice.is_locked().await],
         [true, false, false]
     );
 }
@@ -94,7 +66,7 @@ async fn an_administrators_lock_stops_a_thief_and_restarts_the_period() {
     // Once the owner has locked it too, no administrator can let it back in.
     back.lock_devices(&[stolen.device().device_id]).await.unwrap();
     assert_eq!(team.admin.lock_user(stolen.id, false).await.unwrap(), 0);
-    assert!(is_locked(&stolen).await);
+    assert!(stolen.is_locked().await);
 }
 
 #[tokio::test]
@@ -111,7 +83,7 @@ async fn after_a_claim_the_lost_devices_are_locked_and_new_shares_dealt() {
         greeter.finish().await.ok();
     }
     claimer.finish().await.ok().says("Locked laptop").says("New shares are dealt");
-    assert!(is_locked(&alice).await);
+    assert!(alice.is_locked().await);
     assert!(bob.sync().await.unwrap().setup_of(alice.id).unwrap().created_on > before);
     recover(&alice, &[&bob, &carol]).await.unwrap();
 }

@@ -12,12 +12,15 @@ async fn an_invitation_is_mailed_to_its_claimer_with_a_link_that_works() {
         let site = mail.site().await;
         let team = site.team().await;
         let [alice, bob, ..] = team.protected_cast().await;
+        mail.take(&site.place).await;
         let sent = bob.invite_recovery(alice.id, true).await.unwrap();
-        let letters = mail.take(&site.place).await;
-        assert!(
-            letters.len() == 2
-                && letters.iter().all(|letter| letter.envelope == ["alice@example.com"])
-        );
+        let (letters, to_others): (Vec<_>, Vec<_>) = mail
+            .take(&site.place)
+            .await
+            .into_iter()
+            .partition(|letter| letter.envelope == ["alice@example.com"]);
+        assert_eq!(letters.len(), 2);
+        assert!(to_others.iter().all(|letter| !letter.body.contains("://")));
         assert_eq!(
             letters.iter().filter(|letter| letter.body.contains(&sent.link.to_http_url())).count(),
             1
@@ -48,7 +51,9 @@ async fn names_stay_text_in_headers() {
     }
     members[0].protect(&[(&members[1], 1)], 1).await.unwrap();
     members[1].invite_recovery(members[0].id, false).await.unwrap();
-    let [letter] = &mail.take(&site.place).await[..] else { panic!("one letter is due") };
+    let mut letters = mail.take(&site.place).await;
+    letters.retain(|letter| letter.subject.contains("of your account has started"));
+    let [letter] = &letters[..] else { panic!("one letter is due") };
     assert_eq!(
         (&*letter.name, &letter.envelope[..]),
         (r"Zoë d'Ávila «Z»\r\nBcc x", &[people[0].0.to_owned()][..])
@@ -62,18 +67,25 @@ async fn a_dead_mail_server_blocks_no_request_and_loses_no_notice() {
     let mail = MailServer::start(false).await;
     let mut site = mail.site().await;
     let [alice, bob, ..] = site.team().await.protected_cast().await;
+    mail.take(&site.place).await;
     mail.set_silent(true);
     assert_eq!(
         bob.invite_recovery(alice.id, true).await.unwrap().email_sent,
         EmailSent::ServerUnavailable
     );
     site.restart().await;
-    assert_eq!(site.place.sql("SELECT COUNT(*) FROM outbox").await, [2]);
+    assert_eq!(site.place.sql("SELECT COUNT(*) FROM outbox").await, [5]);
     mail.set_silent(false);
     site.time.skip(DAY);
     assert_eq!(
         mail.subjects(&site.place).await,
-        ["alice: A recovery of your account has started", "alice: Get your account back"]
+        [
+            "alice: A recovery of your account has started",
+            "alice: Get your account back",
+            "bob: A recovery of alice@example.com has started",
+            "carol: A recovery of alice@example.com has started",
+            "dave: A recovery of alice@example.com has started"
+        ]
     );
 }
 

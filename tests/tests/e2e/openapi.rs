@@ -103,6 +103,12 @@ async fn every_operation_answers_as_described() {
         json!({ "frozen": true, "user_email": bob.email() }),
     )
     .await;
+    call(
+        "post /administration/organizations/{org}/users/lock",
+        "",
+        json!({ "locked": true, "user_email": bob.email() }),
+    )
+    .await;
     for suffix in ["", "/{org}", "/{org}/users", "/{org}/stats", "/{org}/report"] {
         call(&format!("get /administration/organizations{suffix}"), "", Value::Null).await;
     }

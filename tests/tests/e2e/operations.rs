@@ -83,7 +83,7 @@ async fn a_new_certificate_is_served_without_a_restart() {
     desk.write("old.pem", old.pem());
     desk.write("new.pem", new.pem());
     desk.run("org list --ca old.pem").await.ok();
-    desk.run("org list --ca new.pem").await.exits(3);
+    desk.run("org list --ca new.pem").await.exits(6);
     place.write("key.pem", "half written");
     desk.run("org list --ca old.pem").await.ok();
     install(&new);

@@ -18,7 +18,7 @@ use kith_tests::*;
 use parking_lot::Mutex;
 use tokio::sync::watch;
 
-struct OwnHttp(reqwest::Client);
+pub(crate) struct OwnHttp(pub(crate) reqwest::Client);
 struct OwnBody(reqwest::Response);
 
 fn unreachable(error: reqwest::Error) -> TransportError {

@@ -29,6 +29,7 @@ async fn a_deletion_is_asked_for_rejected_and_approved() {
         .await
         .ok()
         .says("You are the only administrator");
+    mail.take(&site.place).await;
     let mut events = Stream::open(team.admin.raw.events_request().header("Kith-Events", "1")).await;
 
     desk.run("recovery delete -y").await.exits(7).says("An administrator must approve");

@@ -21,6 +21,7 @@ async fn the_owner_is_told_once_can_veto_and_is_told_again_at_the_reveal() {
     let team = site.team().await;
     let [alice, bob, carol, _] = team.protected_cast().await;
     let phone = alice.second_device().await;
+    mail.take(&site.place).await;
     let mut asking = Stream::open(phone.raw.events_request().header("Kith-Events", "1")).await;
     let mut stock = alice.raw.events().await;
     let link = bob.invite_recovery(alice.id, false).await.unwrap().link;
@@ -30,7 +31,11 @@ async fn the_owner_is_told_once_can_veto_and_is_told_again_at_the_reveal() {
         [Event::Notice { topic: Topic::RecoveryInvited, about: alice.id }]
     );
     assert_eq!(stock.drain(&bob.raw).await, []);
-    assert_eq!(mail.subjects(&site.place).await, ["alice: A recovery of your account has started"]);
+    let to_recipients =
+        |subject: &str| ["bob", "carol", "dave"].map(|name| format!("{name}: {subject}"));
+    let subjects = mail.subjects(&site.place).await;
+    assert_eq!(subjects[0], "alice: A recovery of your account has started");
+    assert_eq!(subjects[1..], to_recipients("A recovery of alice@example.com has started"));
 
     let desk = Desk::of(&alice);
     desk.run("user list").await.ok().says("bob@example.com has started a recovery of your account");
@@ -41,10 +46,21 @@ async fn the_owner_is_told_once_can_veto_and_is_told_again_at_the_reveal() {
     desk.run("recovery veto").await.ok().says("The recovery is stopped");
     Desk::empty().run(&format!("claim {}", link.to_parsec_url())).await.exits(1).says("was vetoed");
 
+    let subjects = mail.subjects(&site.place).await;
+    assert_eq!(subjects[0], "alice: The recovery of your account was vetoed");
+    assert_eq!(subjects[1..], to_recipients("The recovery of alice@example.com was vetoed"));
     recover(&alice, &[&bob, &carol]).await.unwrap();
+    let mut subjects = mail.subjects(&site.place).await;
+    subjects.retain(|subject| subject.starts_with("alice"));
     assert_eq!(
-        mail.subjects(&site.place).await,
-        ["alice: A recovery of your account has started", "alice: Your account has been recovered"]
+        subjects,
+        [
+            "alice: A device was added to your account",
+            "alice: A recovery of your account has started",
+            "alice: Shares of your account were handed over",
+            "alice: Shares of your account were handed over",
+            "alice: Your account has been recovered"
+        ]
     );
 }
 
@@ -57,7 +73,10 @@ async fn the_longer_period_holds_back_step_zero_and_the_reveal_across_a_restart(
     alice.set_waiting_period(2 * DAY).await.unwrap();
     let (sent, claim) = invite(&bob, &alice).await.unwrap();
     let ready_on = claim.timing().await.unwrap().unwrap().ready_on.unwrap();
-    let ends = format!("The waiting period ends at {ready_on}");
+    let ends = format!(
+        "The waiting period ends {}",
+        kith_client_core::time_in_words(ready_on, team.now())
+    );
     Desk::empty().start(&format!("claim {}", sent.link.to_parsec_url())).expect(&ends).await;
     Desk::of(&carol).start("greet").expect(&ends).await;
     Desk::of(&alice).run("recovery status").await.ok().says(&ends);
@@ -97,19 +116,24 @@ async fn the_longer_period_holds_back_step_zero_and_the_reveal_across_a_restart(
 }
 
 #[tokio::test]
-async fn during_the_period_only_the_owner_an_administrator_or_the_creator_ends_it() {
+async fn under_a_period_only_the_owner_an_administrator_or_the_creator_ends_it() {
     let site = Site::start().await;
     let team = site.team().await;
     let [alice, bob, carol, _] = team.protected_cast().await;
     alice.set_waiting_period(DAY).await.unwrap();
     for ender in [&alice, &team.admin, &bob] {
         let token = bob.invite_recovery(alice.id, false).await.unwrap().token;
-        assert_says(failure(carol.cancel_invitation(&token).await), "During the waiting period");
+        assert_says(failure(carol.cancel_invitation(&token).await), "Under a waiting period");
         ender.cancel_invitation(&token).await.unwrap();
     }
     let token = bob.invite_recovery(alice.id, false).await.unwrap().token;
     site.time.skip(DAY);
-    carol.cancel_invitation(&token).await.unwrap();
+    assert_says(failure(carol.cancel_invitation(&token).await), "Under a waiting period");
+    carol.invite_recovery(alice.id, false).await.unwrap();
+    assert_says(failure(bob.cancel_invitation(&token).await), "until another recipient has asked");
+    // A served wait does not carry over.
+    alice.cancel_invitation(&token).await.unwrap();
+    assert!(!is_ready(&team, &bob.invite_recovery(alice.id, false).await.unwrap().token).await);
 }
 
 #[tokio::test]

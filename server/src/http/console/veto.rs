@@ -47,9 +47,12 @@ fn page(outcome: Result<LinkState>) -> Response {
                 &VetoPage { frame: Frame::default(), state: Some(state) },
             );
         }
-        Err(Fault::Refused(Refusal::BadCredential)) => {
-            (StatusCode::FORBIDDEN, "This link is not whole. Copy all of it from the mail.".into())
-        }
+        Err(Fault::Refused(Refusal::BadCredential)) => (
+            StatusCode::FORBIDDEN,
+            "This link is not whole, or the server has changed its keys since. Copy all of it \
+             from the mail."
+                .into(),
+        ),
         Err(Fault::Refused(Refusal::Sealed)) => (
             StatusCode::SERVICE_UNAVAILABLE,
             "The server is closed for now. No recovery goes on meanwhile, so try again later."

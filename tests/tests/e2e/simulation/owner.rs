@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use kith_client_core::{Claim, Client, Error};
+use kith_client_core::{Claim, Client, Error, ErrorKind};
 use kith_protocol::commands::{Command, InviteList, Reply};
 use kith_protocol::data::SecretValue;
 use kith_protocol::{Count, DateTime, UserId};
@@ -70,6 +70,12 @@ async fn seen_by(client: &Client) -> Option<(Shape, DateTime)> {
         .map(|setup| ((setup.weights.clone(), setup.threshold), setup.created_on))
 }
 
+async fn add_device(by: &Member) -> Member {
+    let device = by.device().sibling("phone".parse().unwrap());
+    achieve(by, &["ok", "device_already_exists"], || by.device_create(&device, by.now())).await;
+    Member::new(&by.raw, device)
+}
+
 async fn enrol(team: &Team, name: &str) -> Member {
     let device = team.stranger(name);
     achieve(&team.admin, &["ok", "user_already_exists"], || {
@@ -97,7 +103,7 @@ impl<'a> Owner<'a> {
     }
 
     pub(super) async fn act(&mut self) -> &'static str {
-        let done = match (self.dice.roll(12), self.setup.is_some() && !self.recipients.is_empty()) {
+        let done = match (self.dice.roll(13), self.setup.is_some() && !self.recipients.is_empty()) {
             (_, false) | (0 | 1, _) => self.protect().await,
             (2, _) => self.delete().await,
             (3, _) => self.revoke().await,
@@ -106,6 +112,7 @@ impl<'a> Owner<'a> {
             (6, _) => self.keep_secret().await,
             (7, _) => self.confirm().await,
             (8, _) => self.delete_after_asking().await,
+            (9, _) => Box::pin(self.theft()).await,
             _ => Box::pin(self.recover()).await,
         };
         assert_eq!(seen_by(&self.me).await.map(|(shape, _)| shape), self.setup, "after {done}");
@@ -140,9 +147,13 @@ impl<'a> Owner<'a> {
     async fn delete_after_asking(&mut self) -> &'static str {
         // A device that has come from the present setup would not have to wait.
         self.protect().await;
+        insist("a waiting period", async || self.me.set_waiting_period(DAY).await).await;
+        self.delete_after_asking_under_period().await
+    }
+
+    async fn delete_after_asking_under_period(&mut self) -> &'static str {
         let me = &self.me;
         let admin = &self.team.admin;
-        insist("a waiting period", async || me.set_waiting_period(DAY).await).await;
         insist("a request", async || match me.delete_recovery().await {
             Ok(_) => panic!("a deletion has skipped its waiting period"),
             Err(Error::Pending(_)) => Ok(()),
@@ -187,11 +198,51 @@ impl<'a> Owner<'a> {
 
     async fn lock(&mut self) -> &'static str {
         let me = &self.me;
-        let device = self.me.device().sibling("phone".parse().unwrap());
-        achieve(me, &["ok", "device_already_exists"], || me.device_create(&device, me.now())).await;
-        insist("a lock", async || me.lock_devices(&[device.device_id]).await).await;
-        expect_refusal(&Member::new(&self.team.raw, device), 403).await;
+        let phone = add_device(me).await;
+        insist("a lock", async || me.lock_devices(&[phone.device().device_id]).await).await;
+        expect_refusal(&phone, 403).await;
         "locks"
+    }
+
+    /// A thief with the owner's phone does all that he can under a waiting period, until he is
+    /// locked out. The model stays as it was.
+    async fn theft(&mut self) -> &'static str {
+        self.protect().await;
+        self.keep_secret().await;
+        let me = &self.me;
+        insist("a waiting period", async || me.set_waiting_period(DAY).await).await;
+        let stolen = add_device(me).await;
+        let his_own = add_device(&stolen).await;
+        insist("a request", async || match his_own.delete_recovery().await {
+            Ok(_) => panic!("a thief has deleted a setup"),
+            Err(Error::Pending(_)) => Ok(()),
+            Err(error) => Err(error),
+        })
+        .await;
+        insist("a removal", async || match his_own.delete_secret("disk").await {
+            Err(error) if error.kind() == ErrorKind::SecretNotFound => Ok(()),
+            outcome => outcome,
+        })
+        .await;
+
+        let mut lost = vec![stolen.device().device_id];
+        let added = insist("his devices", async || {
+            me.devices_enrolled_by(&lost, &me.standing().await?).await
+        })
+        .await;
+        lost.extend(added.iter().map(|device| device.id));
+        insist("a lock", async || me.lock_devices(&lost).await).await;
+        expect_refusal(&his_own, 403).await;
+        assert_eq!(insist("a standing", async || me.standing().await).await.requests, []);
+        insist("the secret", async || match me.secret("disk").await {
+            Err(error) if error.kind() == ErrorKind::SecretNotFound => {
+                again(me.restore_secret("disk", None).await)
+            }
+            outcome => outcome,
+        })
+        .await;
+        self.delete_after_asking_under_period().await;
+        "thefts"
     }
 
     async fn keep_secret(&mut self) -> &'static str {

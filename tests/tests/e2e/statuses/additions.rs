@@ -34,6 +34,10 @@ async fn of_policies() {
     zoe.raw.expect("ok", set(zoe, 1, now() + 4 * MINUTE)).await;
     zoe.raw.expect("require_greater_timestamp", zoe.update(alice.id, Profile::Admin, now())).await;
     zoe.raw.expect("require_greater_timestamp", zoe.revocation(alice.id, now())).await;
+    site.time.skip(HOUR);
+    team.guard().await;
+    let new = team.add_as("Yan", Profile::Admin).await;
+    new.raw.expect("administrator_too_new", set(&new, 3, now())).await;
     team.raw.assert_reached(POLICY);
 }
 
@@ -99,6 +103,18 @@ async fn of_safeguards() {
     carol.raw.expect("author_not_allowed", UserLock { user_id: owner, locked: true }).await;
     zoe.raw.expect("user_not_found", UserLock { user_id: UserId::generate(), locked: true }).await;
     zoe.raw.expect("ok", UserLock { user_id: owner, locked: true }).await;
+    team.lock(&alice, true).await;
+    zoe.raw.expect("user_locked_by_operator", UserLock { user_id: owner, locked: false }).await;
+    site.time.skip(2 * MINUTE);
+    carol.protect(&[(&bob, 1)], 1).await.unwrap();
+    recover(&carol, &[&bob]).await.unwrap();
+    carol.raw.expect("recovery_finished", RecoveryVeto { owner: carol.id }).await;
+    team.guard().await;
+    let new = team.add_as("Yan", Profile::Admin).await.raw;
+    new.expect("administrator_too_new", RequestDecide { owner, kind, asked_on, approve: true })
+        .await;
+    new.expect("administrator_too_new", RecoveryVeto { owner }).await;
+    new.expect("administrator_too_new", UserLock { user_id: owner, locked: false }).await;
     team.raw.assert_reached(SAFEGUARDS);
 
     let receipt = |by: &Member, timestamp| ReceiptPut {
@@ -141,5 +157,67 @@ async fn of_secrets() {
     assert_eq!(other.call(&SecretGet { slot: None }).await, SecretGetReply::Ok { secrets: vec![] });
     other.expect("secret_not_found", SecretDelete { slot: slot(0) }).await;
     zoe.expect("ok", SecretDelete { slot: slot(0) }).await;
+    zoe.expect("ok", SecretHistory { slot: None }).await;
+    zoe.expect("secret_version_not_found", SecretRestore { slot: slot(0), version: 9 }).await;
+    zoe.expect("secret_version_not_found", SecretErase { slot: slot(1) }).await;
+    zoe.expect("ok", SecretErase { slot: slot(0) }).await;
+
+    // A full history evicts nothing, and still restores.
+    for _ in 0..1024 {
+        zoe.expect("ok", put(1, 2, true)).await;
+    }
+    zoe.expect("secret_over_limit", put(1, 2, true)).await;
+    zoe.expect("secret_over_limit", SecretDelete { slot: slot(2) }).await;
+    zoe.expect("ok", SecretRestore { slot: slot(1), version: 1 }).await;
+    team.guard().await;
+    zoe.expect("request_pending", SecretErase { slot: slot(1) }).await;
     team.raw.assert_reached(SECRETS);
+}
+
+#[tokio::test]
+async fn of_accounts() {
+    let mail = MailServer::start(false).await;
+    let site = mail.site().await;
+    let team = site.team().await;
+    let [alice, bob, ..] = team.protected_cast().await;
+    let zoe = &team.admin.raw;
+    alice.raw.expect("ok", AccountOverview {}).await;
+    alice.raw.expect("ok", ActivityList { before: Some(u64::MAX) }).await;
+    alice.raw.expect("ok", ActivityAcknowledge { number: u64::MAX }).await;
+    alice.raw.expect("ok", UserStates {}).await;
+    team.add_as("Otto", Profile::Outsider)
+        .await
+        .raw
+        .expect("author_not_allowed", UserStates {})
+        .await;
+
+    let device = alice.second_device().await.device().device_id;
+    zoe.expect("device_not_unlockable", DeviceUnlock { device }).await;
+    alice.lock_devices(&[device]).await.unwrap();
+    alice.raw.expect("author_not_allowed", DeviceUnlock { device }).await;
+    zoe.expect("ok", DeviceUnlock { device }).await;
+
+    let setup = bob.sync().await.unwrap().setup_of(alice.id).unwrap().created_on;
+    zoe.expect("shamir_recovery_not_found", DamageReport { owner: alice.id, setup }).await;
+    bob.raw.expect("ok", DamageReport { owner: alice.id, setup }).await;
+    team.raw
+        .invited(&bob.invite_recovery(alice.id, false).await.unwrap().token)
+        .expect("ok", InviteRecipients {})
+        .await;
+
+    let remind = || RecoveryRemind { users: [bob.id].into() };
+    bob.raw.expect("author_not_allowed", remind()).await;
+    zoe.expect("ok", remind()).await;
+    team.guard().await;
+    team.add_as("Yan", Profile::Admin)
+        .await
+        .raw
+        .expect("administrator_too_new", DeviceUnlock { device })
+        .await;
+
+    let mut site = site;
+    site.config.smtp_url = None;
+    site.restart().await;
+    zoe.through(&site.url).expect("mail_not_configured", remind()).await;
+    team.raw.assert_reached(ACCOUNT);
 }

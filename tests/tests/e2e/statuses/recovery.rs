@@ -179,5 +179,15 @@ async fn of_setups() {
     alice.raw.expect("ok", alice.blank_setup(&both, 2, now())).await;
     assert_ne!(bob.invite_recovery(alice.id, false).await.unwrap().token, token);
     under_policy(&team, &cast).await;
+    let erin = team.add("Erin").await;
+    site.time.skip(HOUR);
+    team.admin.change_policy(|policy| *policy = Default::default()).await;
+    let setup = erin.blank_setup(&[bob.id], 1, now());
+    let reveal = RecoveryReveal { reveal_token: setup.reveal_token.clone() };
+    erin.raw.expect("ok", setup).await;
+    erin.set_waiting_period(DAY).await.unwrap();
+    let token = bob.invite_recovery(erin.id, false).await.unwrap().token;
+    site.time.skip(2 * DAY);
+    team.raw.invited(&token).expect("recovery_quorum_missing", reveal).await;
     team.raw.assert_reached(RECOVERY);
 }

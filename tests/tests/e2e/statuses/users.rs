@@ -135,6 +135,13 @@ async fn of_users_and_devices() {
     // A revocation may not slip in before a setup that names its user.
     alice.raw.expect("ok", alice.blank_setup(&[carol.id], 1, now() + 4 * MINUTE)).await;
     zoe.raw.expect("require_greater_timestamp", zoe.revocation(carol.id, now())).await;
+    site.time.skip(HOUR);
+    let spare = alice.spare_device().await;
+    let new = alice.device().sibling("new".parse().unwrap());
+    spare.raw.expect("recovery_device_asleep", spare.device_create(&new, now())).await;
+    team.guard().await;
+    zoe.raw.expect("request_pending", zoe.update(carol.id, Profile::Standard, now())).await;
+    zoe.raw.expect("request_pending", zoe.revocation(carol.id, now())).await;
     team.raw.assert_reached(USERS);
 }
 
@@ -153,6 +160,15 @@ async fn of_general_commands() {
     };
     alice.raw.expect("ok", all).await;
     alice.raw.expect("author_not_allowed", ListFrozenUsers {}).await;
+    alice.raw.expect("author_not_allowed", AsyncEnrollmentList {}).await;
+    team.admin.raw.expect("ok", AsyncEnrollmentList {}).await;
+    alice
+        .raw
+        .expect(
+            "author_not_allowed",
+            RealmCreate { realm_role_certificate: kith_protocol::Bytes(vec![1]) },
+        )
+        .await;
     team.freeze(&alice, true).await;
     assert_eq!(
         team.admin.raw.call(&ListFrozenUsers {}).await,

@@ -1,0 +1,7 @@
+//! The client on an ordinary bad day.
+
+mod disk;
+mod greeting;
+mod network;
+mod passwords;
+mod typing;

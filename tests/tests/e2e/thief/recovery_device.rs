@@ -1,0 +1,94 @@
+//! A recovery device sleeps until it is revealed.
+
+use kith_client_core::{Error, ErrorKind, NewDevice};
+use kith_tests::*;
+
+use super::Scene;
+
+#[tokio::test]
+async fn it_can_only_ping_and_fetch_certificates() {
+    let scene = Scene::new().await;
+    let spare = scene.alice.spare_device().await;
+    assert!(!spare.is_locked().await);
+    spare.sync().await.unwrap();
+    let options = scene.site.time.options();
+    let enrol = NewDevice::from_spare(spare.device().clone(), "his".parse().unwrap(), &options);
+    for refusal in [
+        failure(spare.secrets().await),
+        failure(spare.veto_recovery(spare.id).await),
+        failure(spare.delete_recovery().await),
+        failure(spare.invite_device(false).await),
+        failure(enrol.register().await),
+    ] {
+        assert_says(refusal, "recovery device");
+    }
+    assert!(spare.events().await.is_err());
+}
+
+#[tokio::test]
+async fn a_setup_binds_only_its_authors_newest_one_so_a_lock_reaches_the_others() {
+    let site = Site::start().await;
+    let team = site.team().await;
+    let alice = team.add("Alice").await;
+    let older = alice.spare_device().await;
+    let newest = alice.spare_device().await;
+    let thiefs = alice.second_device().await.spare_device().await;
+    alice.raw.expect("ok", alice.blank_setup(&[team.admin.id], 1, alice.now())).await;
+    Desk::of(&alice).run("device lock --others -y").await.ok();
+    assert_eq!(
+        [older.is_locked().await, thiefs.is_locked().await, newest.is_locked().await],
+        [true, true, false]
+    );
+}
+
+#[tokio::test]
+async fn a_reveal_admits_one_device_whatever_becomes_of_the_invitation() {
+    let scene = Scene::new().await;
+    let (sent, mut recovery) = scene.quorum().await;
+    let new = recovery.reveal("new".parse().unwrap()).await.unwrap();
+    scene.carol.cancel_invitation(&sent.token).await.unwrap();
+    new.register().await.unwrap();
+    new.register().await.unwrap();
+    assert_eq!(
+        scene.site.place.sql("SELECT CAST(SUM(may_enrol) AS BIGINT) FROM setups").await,
+        [0]
+    );
+}
+
+#[tokio::test]
+async fn a_veto_or_a_lock_takes_an_unused_permission_back_and_the_setup_still_works() {
+    for is_veto in [true, false] {
+        let scene = Scene::new().await;
+        let new = scene.quorum().await.1.reveal("his".parse().unwrap()).await.unwrap();
+        if is_veto {
+            assert!(scene.alice.veto_recovery(scene.alice.id).await.unwrap());
+        } else {
+            scene.team.admin.lock_user(scene.alice.id, true).await.unwrap();
+        }
+        assert_says(failure(new.register().await), "recovery device");
+        scene.recovered().await;
+    }
+}
+
+#[tokio::test]
+async fn a_late_veto_names_the_device_to_lock() {
+    let scene = Scene::briefly().await;
+    let his = scene.recovered().await;
+    let error = scene.alice.veto_recovery(scene.alice.id).await.unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::RecoveryFinished);
+    let desk = Desk::of(&scene.alice);
+    let refusal = desk.run("recovery veto").await.exits(1).says("too late").all;
+    let advice = refusal.split("lock it now: kith ").nth(1).unwrap();
+    desk.run(&format!("{advice} -y")).await.ok();
+    assert!(his.is_locked().await);
+}
+
+#[tokio::test]
+async fn a_recovered_device_skips_the_wait_for_one_day() {
+    for days in [0, 1] {
+        let scene = Scene::new().await;
+        let back = scene.recovered().await;
+        scene.site.time.skip(days * DAY);
+        assert_eq!(matches!(back.delete_recovery().await, Err(Error::Pending(_))), days == 1);
+    }
+}
