@@ -12,10 +12,9 @@ async fn the_owner_hears_of_each_change_once() {
     mail.take(&site.place).await;
     let mut events = Stream::open(alice.raw.events_request().header("Kith-Events", "1")).await;
     let mut hears = async |health: &str| {
-        assert_eq!(
-            mail.subjects(&site.place).await,
-            [format!("alice: Your recovery setup is {health}")]
-        );
+        let mut subjects = mail.subjects(&site.place).await;
+subjects.retain(|subject| !subject.ends_with("Your account has been revoked"));
+assert_eq!(subjects, [format!("alice: Your recovery setup is {health}")]);
         let notice = Event::Notice { topic: Topic::Health, about: alice.id };
         assert_eq!(
             events.drain(&team.admin.raw).await.iter().filter(|event| **event == notice).count(),

@@ -75,7 +75,7 @@ async fn the_veto_link_acts_only_on_its_button_for_its_recovery_and_not_under_a_
             letters.iter().filter(|letter| letter.body.contains("/veto/")).collect();
         assert_eq!(with_link.len(), 1);
         assert_eq!(with_link[0].envelope, ["alice@example.com"]);
-        with_link[0].body.lines().last().unwrap().to_owned()
+        with_link[0].body.lines().find(|line| line.contains("/veto/")).unwrap().to_owned()
     };
     let press = async |link: &str| http().post(link).send().await.unwrap().text().await.unwrap();
     let is_pending = async || !bob.standing().await.unwrap().recoveries.is_empty();
