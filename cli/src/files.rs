@@ -10,6 +10,7 @@ use kith_protocol::{printable, saved_text};
 use zeroize::Zeroizing;
 
 use crate::failure::bad_input;
+use crate::platform;
 
 const MAX_SIZE: usize = 1 << 20;
 
@@ -100,10 +101,25 @@ pub(crate) fn as_typed(value: &toml::Value) -> String {
     }
 }
 
-/// `$XDG_…/kith`, or its usual place under the user's home.
-pub(crate) fn user_folder(variable: &str, usual: &str) -> PathBuf {
-    let base = std::env::var_os(variable).map(PathBuf::from).filter(|path| path.is_absolute());
-    base.unwrap_or_else(|| std::env::home_dir().unwrap_or_default().join(usual)).join("kith")
+/// `$XDG_…`, or its usual place under the user's home.
+pub(crate) fn xdg_folder(variable: &str, usual: &str) -> PathBuf {
+    let given = std::env::var_os(variable).map(PathBuf::from).filter(|path| path.is_absolute());
+    given.unwrap_or_else(|| std::env::home_dir().unwrap_or_default().join(usual))
+}
+
+/// Kith's folder under the platform's usual one, unless there is one where the first release put it
+/// on every platform.
+fn own_folder(usual: PathBuf, first_release: PathBuf) -> PathBuf {
+    let earlier = first_release.join("kith");
+    if earlier.is_dir() { earlier } else { usual.join("kith") }
+}
+
+pub(crate) fn default_home() -> PathBuf {
+    own_folder(platform::config_folder(), xdg_folder("XDG_CONFIG_HOME", ".config"))
+}
+
+pub(crate) fn default_data() -> PathBuf {
+    own_folder(platform::data_folder(), xdg_folder("XDG_DATA_HOME", ".local/share")).join("server")
 }
 
 /// A path as it must be typed in a shell.

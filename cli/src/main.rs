@@ -19,7 +19,11 @@ use std::process::ExitCode;
 use clap::Parser;
 
 fn main() -> ExitCode {
-    let command = commands::Kith::parse();
+    let command = if std::env::args_os().len() == 1 && platform::was_double_clicked() {
+        commands::Kith::parse_from(["kith", "app"])
+    } else {
+        commands::Kith::parse()
+    };
     // Every command holds keys or passwords at some point.
     kith_server::forbid_core_dumps();
     let outcome = tokio::runtime::Runtime::new().map_err(Into::into).and_then(|runtime| {

@@ -91,9 +91,7 @@ impl Label {
 
 impl Person {
     pub(crate) fn home(&self) -> Home {
-        Home::new(
-            self.home.clone().unwrap_or_else(|| files::user_folder("XDG_CONFIG_HOME", ".config")),
-        )
+        Home::new(self.home.clone().unwrap_or_else(files::default_home))
     }
 
     pub(crate) fn options(&self) -> Result<Options> {

@@ -116,6 +116,22 @@ impl Home {
         self.flush().await
     }
 
+    /// Takes in a copy of a key file, which opens with the same password. The format is Parsec's
+    /// too, so either home may be that of Parsec's desktop app.
+    pub fn copy_in(&self, file: &DeviceFile) -> Result<()> {
+        if file.is_recovery_file {
+            return Err(Error::invalid(
+                "This is a recovery file. Bring it in with `kith device import FILE`.",
+            ));
+        }
+        // Nothing vouches for the id in it, so it replaces no other file.
+        let name = key_name(file.device_id);
+        if self.read(&name)?.is_some() {
+            return Err(Error::invalid("That device is there already."));
+        }
+        self.write(&name, &file.to_bytes())
+    }
+
     /// Gives a device its server's new address, once the server there has shown the account.
     pub async fn set_server(
         &self,

@@ -132,6 +132,10 @@ impl DeviceFile {
         })
     }
 
+    pub(crate) fn to_bytes(&self) -> Vec<u8> {
+        KeyFile::Password(self.content.clone()).encode()
+    }
+
     /// Whether a person could mean this file by `name`: its email, organization or label, or the
     /// start of its id.
     pub fn is_named(&self, name: &str) -> bool {

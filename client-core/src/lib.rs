@@ -91,10 +91,11 @@ pub use ledger::{Device, Ledger, PolicyInForce, Setup, User};
 pub use native::{Existing, make_private_folder, write_private_file};
 pub use options::Options;
 pub use password::password_weakness;
-pub use policy::{PolicyWarning, design_template};
+pub use policy::{PolicyWarning, design_template, policy_in_words};
 pub use recovery::{
     Aftermath, Attention, Caution, Contribution, EarlierClaim, Recovery, RecoveryGreeting, Renewal,
-    Repair, SavedClaim, SetupPlan, SetupStanding, Standing, quorums,
+    Repair, SUGGESTED_WAITING_PERIOD, SavedClaim, SetupPlan, SetupStanding, Standing, quorums,
+    suggested_threshold,
 };
 pub use secrets::{Secret, SecretVersion};
 pub use times::{time_in_words, with_local_times};

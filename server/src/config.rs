@@ -43,6 +43,10 @@ pub struct Config {
     pub smtp_password: Option<SecretString>,
     /// The PEM authority of the mail server's certificate, in place of the system's.
     pub smtp_ca: Option<PathBuf>,
+    /// Where people get Kith, for the invitation page and for mail.
+    pub app_url: Option<String>,
+    /// Whom people ask for help, for the same.
+    pub help_contact: Option<String>,
     /// How long an invitation lasts once its waiting period is over.
     pub invitation_lifetime: Duration,
     /// Whether anyone may start an organization, with no bootstrap link.
@@ -104,6 +108,8 @@ impl Config {
             smtp_user: None,
             smtp_password: None,
             smtp_ca: None,
+            app_url: None,
+            help_contact: None,
             invitation_lifetime: Duration::from_secs(14 * 86_400),
             spontaneous_bootstrap: false,
             keepalive: Some(Duration::from_secs(30)),

@@ -92,6 +92,7 @@ async fn send(app: Arc<App>, letter: Letter) -> Result<EmailSent> {
     let Some(mailer) = &app.mailer else { return Ok(EmailSent::ServerUnavailable) };
     let outcome = match text(&app, &letter).await? {
         Some(body) => {
+            let body = body + &mail::footer(&app.config);
             let sending = mailer.send(&letter.address, &letter.name, &letter.subject, body);
             app.stopping
                 .run_until_cancelled(sending)

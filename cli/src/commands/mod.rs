@@ -1,6 +1,7 @@
 //! The commands, a file for each or for each family.
 
 mod activity;
+mod app;
 mod audit;
 mod backup;
 mod claim;
@@ -29,9 +30,12 @@ use crate::person::Person;
 #[command(name = "kith", version, max_term_width = 100)]
 #[command(after_help = format!("Example:\n  kith demo\n\n{}", crate::failure::EXIT_CODES))]
 pub(crate) enum Kith {
+    /// Open Kith in your browser
+    #[command(after_help = "Example:\n  kith app")]
+    App(app::App),
     /// Play a whole recovery on a temporary server
-    #[command(after_help = "Example:\n  kith demo")]
-    Demo,
+    #[command(after_help = "Example:\n  kith demo --app")]
+    Demo(demo::Demo),
     /// Run a server
     #[command(after_help = "Example:\n  kith serve --data /var/lib/kith \
                       --public-url https://kith.example.com")]
@@ -107,7 +111,8 @@ pub(crate) struct Family<C: Subcommand> {
 impl Kith {
     pub(crate) async fn run(self) -> Result<()> {
         match self {
-            Self::Demo => demo::run().await,
+            Self::App(app) => app.run().await,
+            Self::Demo(demo) => demo.run().await,
             Self::Serve(serve) => serve.run().await,
             Self::Org(family) => family.command.run(&family.person).await,
             Self::Invite(family) => family.command.run(&family.person).await,

@@ -2,6 +2,8 @@
 
 use std::fs::File;
 use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+use std::process::Command;
 
 use rustix::process::{Resource, Rlimit, Signal, getrlimit, setrlimit};
 use rustix::termios::{self, LocalModes, OptionalActions, QueueSelector, SpecialCodeIndex};
@@ -65,4 +67,44 @@ pub(crate) fn stop_signal() -> io::Result<impl Future<Output = ()>> {
             _ = interrupt.recv() => {}
         }
     })
+}
+
+/// Where programs keep a user's settings.
+pub(crate) fn config_folder() -> PathBuf {
+    user_folder("XDG_CONFIG_HOME", ".config")
+}
+
+pub(crate) fn data_folder() -> PathBuf {
+    user_folder("XDG_DATA_HOME", ".local/share")
+}
+
+fn user_folder(variable: &str, usual: &str) -> PathBuf {
+    if cfg!(target_os = "macos") {
+        return std::env::home_dir().unwrap_or_default().join("Library/Application Support");
+    }
+    crate::files::xdg_folder(variable, usual)
+}
+
+/// The command that opens a page in the user's browser.
+pub(crate) fn browser(page: &Path) -> Command {
+    let mut command = Command::new(if cfg!(target_os = "macos") { "open" } else { "xdg-open" });
+    command.arg(page);
+    command
+}
+
+/// The command that shows a desktop notification. The sentence is one of Kith's own.
+pub(crate) fn notification(sentence: &'static str) -> Command {
+    if cfg!(target_os = "macos") {
+        let mut command = Command::new("osascript");
+        command.args(["-e", &format!("display notification \"{sentence}\" with title \"Kith\"")]);
+        return command;
+    }
+    let mut command = Command::new("notify-send");
+    command.args(["--urgency=critical", "Kith", sentence]);
+    command
+}
+
+/// Whether the program was started from an icon, with no arguments to be had.
+pub(crate) fn was_double_clicked() -> bool {
+    false
 }

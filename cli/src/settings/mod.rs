@@ -15,6 +15,7 @@ use zeroize::Zeroizing;
 use crate::failure::bad_input;
 use crate::{files, terminal};
 
+pub(crate) use files::default_data;
 pub(crate) use table::{SETTINGS, Setting};
 
 pub(crate) struct Resolved {
@@ -28,10 +29,6 @@ pub(crate) struct Resolved {
 pub(crate) struct Settings<const SERVE: bool>(ArgMatches);
 
 pub(crate) type Storage = Settings<false>;
-
-pub(crate) fn default_data() -> PathBuf {
-    files::user_folder("XDG_DATA_HOME", ".local/share").join("server")
-}
 
 fn variable(key: &str) -> String {
     format!("KITH_{}", key.to_uppercase())

@@ -108,3 +108,11 @@ pub(crate) fn network(text: &str) -> Parsed<IpNet> {
     let parsed = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
     parsed.map_err(|_| "write addresses or networks, such as 127.0.0.1,10.0.0.0/8".into())
 }
+
+pub(crate) fn web_address(text: &str) -> Parsed<String> {
+    let is_web = text.starts_with("https://") || text.starts_with("http://");
+    let is_one_word = !text.contains(|c: char| c.is_whitespace() || c.is_control());
+    (is_web && is_one_word)
+        .then(|| text.to_owned())
+        .ok_or("write an address that starts with https://".into())
+}

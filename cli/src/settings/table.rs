@@ -1,7 +1,9 @@
 //! Every setting of a server.
 
 use super::Resolved;
-use super::parse::{Parsed, any, duration, grace, list, network, number, optional, socket, switch};
+use super::parse::{
+    Parsed, any, duration, grace, list, network, number, optional, socket, switch, web_address,
+};
 
 pub(super) const SECRET: &str = "SECRET";
 pub(super) const SWITCH: &str = "on|off";
@@ -65,6 +67,10 @@ settings! { text;
         server.smtp_password = Some(text.into());
     smtp_ca: "FILE", "", "The PEM authority of the mail server, in place of the system's",
         server.smtp_ca = Some(text.into());
+    app_url: "URL", "", "Where people get Kith, for the invitation page and for mail",
+        server.app_url = Some(web_address(text)?);
+    help_contact: "TEXT", "", "Whom people ask for help, such as \"the help desk, on 555 0100\"",
+        server.help_contact = Some(kith_protocol::printable(text));
     invitation_lifetime: "TIME", "14d",
         "How long an invitation lasts once its waiting period is over",
         server.invitation_lifetime = duration(text)?;

@@ -3,8 +3,10 @@
 mod access_structure;
 mod review;
 mod weights;
+mod words;
 
 pub use review::PolicyWarning;
+pub use words::policy_in_words;
 
 use kith_protocol::UserId;
 use kith_protocol::commands::PolicySet;

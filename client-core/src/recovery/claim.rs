@@ -91,7 +91,11 @@ impl Claim {
             setup: (*claimer_user_id, *shamir_recovery_created_on),
             threshold: *threshold,
             recipients: recipients.clone(),
-            progress: Progress { heard: Default::default(), revealed: None },
+            progress: Progress {
+                heard: Default::default(),
+                revealed: None,
+                link: Some(self.link.to_parsec_url()),
+            },
             journal: None,
         })
     }
@@ -124,7 +128,7 @@ impl Recovery {
             Some(saved) => {
                 let (journal, mut progress) = saved.open(password)?;
                 progress.heard.append(&mut self.progress.heard);
-                self.progress = progress;
+                self.progress = Progress { link: self.progress.link.take(), ..progress };
                 journal
             }
             None => {

@@ -22,6 +22,8 @@ wire_struct! {
     pub(super) struct Progress {
         heard: Heard,
         revealed: Option<Revealed>,
+        /// The last link used, so that the claim can go on without it being pasted again.
+        link: Option<String> = None,
     }
 
     struct ClaimFile["type" = "kith_claim_1"] {
@@ -113,6 +115,12 @@ impl SavedClaim {
     /// Whether it was last continued with this link.
     pub fn is_from(&self, link: &Link) -> bool {
         matches!(&link.action, Action::Claim(_, token) if token.digest() == self.file.invitation)
+    }
+
+    /// The link with which it was last continued, if that was saved. This blocks while the password
+    /// is stretched.
+    pub fn link(&self, password: &str) -> Result<Option<Link>> {
+        Ok(self.open(password)?.1.link.and_then(|link| link.parse().ok()))
     }
 
     /// Whether it got as far as the reveal, after which it needs no invitation.

@@ -12,6 +12,7 @@ mod safeguards;
 mod search;
 mod setup;
 mod standing;
+mod suggestion;
 
 pub use aftermath::{Aftermath, Renewal};
 pub use attention::Attention;
@@ -23,3 +24,4 @@ pub use journal::SavedClaim;
 pub use repair::Repair;
 pub use setup::{SetupPlan, quorums};
 pub use standing::{SetupStanding, Standing};
+pub use suggestion::{SUGGESTED_WAITING_PERIOD, suggested_threshold};

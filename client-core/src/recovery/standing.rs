@@ -64,8 +64,8 @@ impl SetupStanding {
         Some(weights.into_iter().collect())
     }
 
-    /// Somebody whose shares are damaged can take new ones.
-    pub(super) fn able_to_take_shares(&self) -> BTreeMap<UserId, Count> {
+    /// The recipients who could take new shares, which those with damaged ones can.
+    pub fn able_to_take_shares(&self) -> BTreeMap<UserId, Count> {
         let mut weights = self.setup.weights.clone();
         weights.retain(|id, _| matches!(self.absences.get(id), None | Some(Absence::Damaged)));
         weights

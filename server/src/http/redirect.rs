@@ -1,13 +1,16 @@
 //! Turns the clickable form of a link into the one that opens a desktop app.
 
+use axum::Extension;
 use axum::http::{StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
 
 use super::State;
+use super::peer::Peer;
 use crate::error::Refusal;
 
 pub(super) async fn redirect(
     app: State,
+    Extension(peer): Extension<Peer>,
     uri: Uri,
     headers: axum::http::HeaderMap,
 ) -> Result<Response, Refusal> {
@@ -22,7 +25,8 @@ pub(super) async fn redirect(
     // A browser may have no app to hand the link to, so it gets a page that says what to do.
     let is_browser = super::headers::text(&headers, "accept")
         .is_some_and(|accepted| accepted.contains("text/html"));
-    let page = is_browser.then(|| super::console::invitation(&location)).flatten();
+    let page =
+        if is_browser { super::console::invitation(&app, &peer, &location).await } else { None };
     let answer =
         page.unwrap_or_else(|| (StatusCode::FOUND, [(header::LOCATION, location)]).into_response());
     Ok(([(header::VARY, "Accept")], answer).into_response())

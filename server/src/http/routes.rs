@@ -36,5 +36,6 @@ pub(super) fn router(shared: Shared) -> Router {
         .route("/readyz", get(operations::ready))
         .route("/metrics", get(operations::metrics))
         .fallback(async || Refusal::NotFound("Page"))
+        .layer(axum::middleware::from_fn(console::errors_as_pages))
         .with_state(shared)
 }

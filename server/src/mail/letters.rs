@@ -2,6 +2,7 @@
 
 use kith_protocol::{DateTime, Email, counted};
 
+use crate::config::Config;
 use crate::store::{Invitation, Letter, LetterId, Organization, Purpose, Subject};
 
 pub(super) struct Words {
@@ -76,4 +77,12 @@ pub(crate) fn joined(org: &Organization, mut gathered: Vec<Letter>) -> Option<Le
     let Letter { address, name, due_on, .. } = gathered.pop()?;
     let subject = counted(count as usize, "further notice");
     Some(Letter { name, ..Words { subject, body }.letter(org, address, due_on) })
+}
+
+/// What ends every letter: where to get Kith and whom to ask, as far as the operator has said.
+pub(crate) fn footer(config: &Config) -> String {
+    let app = config.app_url.iter().map(|url| format!("\nYou can get Kith here: {url}\n"));
+    let help =
+        config.help_contact.iter().map(|contact| format!("\nIf you need help, ask {contact}.\n"));
+    app.chain(help).collect()
 }

@@ -7,6 +7,6 @@ mod notices;
 mod smtp;
 
 pub(crate) use audience::{Audience, Others};
-pub(crate) use letters::{invitation_letter, joined};
+pub(crate) use letters::{footer, invitation_letter, joined};
 pub(crate) use notices::Notice;
 pub(crate) use smtp::{Mailer, Undelivered};

@@ -13,8 +13,8 @@ async fn the_owner_hears_of_each_change_once() {
     let mut events = Stream::open(alice.raw.events_request().header("Kith-Events", "1")).await;
     let mut hears = async |health: &str| {
         let mut subjects = mail.subjects(&site.place).await;
-subjects.retain(|subject| !subject.ends_with("Your account has been revoked"));
-assert_eq!(subjects, [format!("alice: Your recovery setup is {health}")]);
+        subjects.retain(|subject| !subject.ends_with("Your account has been revoked"));
+        assert_eq!(subjects, [format!("alice: Your recovery setup is {health}")]);
         let notice = Event::Notice { topic: Topic::Health, about: alice.id };
         assert_eq!(
             events.drain(&team.admin.raw).await.iter().filter(|event| **event == notice).count(),

@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod api4;
+mod app;
 mod at_rest;
 mod audit;
 mod backups;

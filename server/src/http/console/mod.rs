@@ -14,13 +14,16 @@ use axum::routing::{get, post};
 
 use crate::http::Shared;
 pub(super) use invitation::invitation;
+pub(super) use page::errors_as_pages;
 
 pub(super) fn routes() -> Router<Shared> {
     let style = (
         [("content-type", "text/css; charset=utf-8"), ("cache-control", "max-age=3600")],
-        include_str!("../../../templates/style.css"),
+        kith_style::STYLESHEET,
     );
+    let script = ([("content-type", "text/javascript; charset=utf-8")], kith_style::COPY_SCRIPT);
     Router::new()
+        .route("/console/copy.js", get(async move || script))
         .route("/", get(async || Redirect::to("/console")))
         .route("/console/", get(async || Redirect::to("/console")))
         .route("/console/style.css", get(async move || style))

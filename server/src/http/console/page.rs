@@ -1,7 +1,9 @@
 //! What every page has: its frame, its headers, and a way to fail.
 
 use askama::Template;
-use axum::http::StatusCode;
+use axum::extract::Request;
+use axum::http::{HeaderValue, StatusCode};
+use axum::middleware::Next;
 use axum::response::{Html, IntoResponse, Redirect, Response};
 
 use crate::error::{Fault, Refusal};
@@ -9,8 +11,8 @@ use crate::error::{Fault, Refusal};
 const HEADERS: [(&str, &str); 5] = [
     (
         "content-security-policy",
-        "default-src 'none'; style-src 'self'; form-action 'self'; frame-ancestors 'none'; \
-         base-uri 'none'",
+        "default-src 'none'; style-src 'self'; script-src 'self'; form-action 'self'; \
+         frame-ancestors 'none'; base-uri 'none'",
     ),
     ("cache-control", "no-store"),
     // An invitation's address holds its token.
@@ -67,11 +69,6 @@ impl<F: Into<Fault>> From<F> for PageError {
 
 impl IntoResponse for PageError {
     fn into_response(self) -> Response {
-        #[derive(Template)]
-        #[template(path = "error.html")]
-        struct ErrorPage {
-            frame: Frame,
-        }
         match self {
             Self::NotLoggedIn { is_sealed: true }
             | Self::Fault(Fault::Refused(Refusal::Sealed)) => {
@@ -80,13 +77,36 @@ impl IntoResponse for PageError {
             Self::NotLoggedIn { .. } => Redirect::to("/console/login").into_response(),
             Self::Fault(fault) => {
                 let (status, message) = explain(fault);
-                render(
-                    status,
-                    &ErrorPage { frame: Frame { error: Some(message), ..Frame::default() } },
-                )
+                error_page(status, message)
             }
         }
     }
+}
+
+fn error_page(status: StatusCode, message: String) -> Response {
+    #[derive(Template)]
+    #[template(path = "error.html")]
+    struct ErrorPage {
+        frame: Frame,
+    }
+    render(status, &ErrorPage { frame: Frame { error: Some(message), ..Frame::default() } })
+}
+
+/// A browser gets a page for every error, even one from outside a page's own handler.
+pub(in crate::http) async fn errors_as_pages(request: Request, next: Next) -> Response {
+    let is_html = |value: Option<&HeaderValue>| {
+        value.is_some_and(|value| value.as_bytes().starts_with(b"text/html"))
+    };
+    let is_browser = is_html(request.headers().get("accept"));
+    let response = next.run(request).await;
+    let status = response.status();
+    if !is_browser || status.as_u16() < 400 || is_html(response.headers().get("content-type")) {
+        return response;
+    }
+    let body = axum::body::to_bytes(response.into_body(), 64 << 10).await.unwrap_or_default();
+    let body: serde_json::Value = serde_json::from_slice(&body).unwrap_or_default();
+    let reason = body["detail"].as_str().or(status.canonical_reason()).unwrap_or("It failed");
+    error_page(status, format!("{}.", reason.trim_end_matches('.')))
 }
 
 /// Where one page of a long table stands.

@@ -1,5 +1,7 @@
 //! `kith demo`: a whole recovery over HTTP, with every person played by this program.
 
+mod stage;
+
 use anyhow::{Context, Result, bail, ensure};
 use kith_client_core::{
     Administration, Bootstrap, Claim, Client, Confirmed, Error, Options, SentInvitation,
@@ -12,15 +14,35 @@ use kith_server::{Config, Server};
 
 use crate::terminal::{bold, counted, say};
 
-pub(super) async fn run() -> Result<()> {
-    let folder = tempfile::tempdir()?;
-    let token = Token::generate().expose_hex();
-    let mut config = Config::new(folder.path());
-    config.listen.set_port(0);
-    config.admin_token = Some(token.as_str().into());
+#[derive(clap::Args)]
+pub(crate) struct Demo {
+    /// Play each part yourself, in your browser
+    #[arg(long)]
+    app: bool,
+    /// Only print the address to open
+    #[arg(long, requires = "app")]
+    no_browser: bool,
+}
+
+impl Demo {
+    pub(super) async fn run(self) -> Result<()> {
+        let folder = tempfile::tempdir()?;
+        let token = Token::generate().expose_hex();
+        let mut config = Config::new(folder.path().join("server"));
+        config.listen.set_port(0);
+        config.admin_token = Some(token.as_str().into());
+        if self.app {
+            stage::run(config, &token, folder.path(), self.no_browser).await
+        } else {
+            tell(config, &token).await
+        }
+    }
+}
+
+async fn tell(config: Config, token: &str) -> Result<()> {
     let server = Server::start(config).await?;
     say(format!("A server is listening on {}, in a temporary directory.", server.url()));
-    let outcome = play(&Administration::new(server.url(), &token, &Options::default())?).await;
+    let outcome = play(&Administration::new(server.url(), token, &Options::default())?).await;
     server.shutdown().await;
     outcome.context("THE DEMO FAILED")
 }
@@ -31,9 +53,9 @@ async fn play(operator: &Administration) -> Result<()> {
     let alice =
         Bootstrap::new(&link, handle("Alice")?, "laptop".parse()?)?.submit(&options).await?;
     let alice = Client::new(alice, &options)?;
-    let bob = enrol(&alice, "Bob").await?;
-    let carol = enrol(&alice, "Carol").await?;
-    let dave = enrol(&alice, "Dave").await?;
+    let bob = enrol(&alice, "Bob", &options).await?;
+    let carol = enrol(&alice, "Carol", &options).await?;
+    let dave = enrol(&alice, "Dave", &options).await?;
     say("Alice starts Acme, and enrols Bob, Carol and Dave.");
 
     let weight = |client: &Client, shares| {
@@ -115,16 +137,15 @@ async fn meet(
     }
 }
 
-async fn enrol(administrator: &Client, name: &str) -> Result<Client> {
+async fn enrol(administrator: &Client, name: &str, options: &Options) -> Result<Client> {
     let handle = handle(name)?;
-    let options = Options::default();
     let invitation = administrator.invite_user(handle.email().clone(), false).await?;
-    let claim = Claim::open(&invitation.link, &options).await?;
+    let claim = Claim::open(&invitation.link, options).await?;
     let (trusted, confirmed, _) = meet(&claim, administrator, &invitation).await?;
     let admit = async {
         let Confirmed::User(user) = confirmed.await? else { bail!("this is no new user") };
         Ok(user.admit(handle.clone(), Profile::Standard).await?)
     };
     let join = async { Ok(trusted.enrol_user(handle.clone(), "laptop".parse()?).await?) };
-    Ok(Client::new(tokio::try_join!(join, admit)?.0, &options)?)
+    Ok(Client::new(tokio::try_join!(join, admit)?.0, options)?)
 }
