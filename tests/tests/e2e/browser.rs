@@ -89,9 +89,9 @@ async fn an_operator_unseals_logs_in_and_looks_around() {
     submit("header button", "", "Admin token").await;
 
     visit(&invitation[node.url.to_string().len()..], "Get your account back", "invitation").await;
-    let line = browser.evaluate("document.querySelector('pre').textContent").await;
-    let target = browser.evaluate("document.querySelector('.button').getAttribute('href')").await;
-    assert_eq!(line, format!("kith claim '{}'", target.as_str().unwrap()));
-    assert_eq!(target.as_str().unwrap().parse::<Link>().unwrap(), invitation.parse().unwrap());
+    let link: Link = invitation.parse().unwrap();
+    assert_eq!(browser.read("#link").await.parse::<Link>().unwrap(), link);
+    let line = browser.evaluate("document.querySelector('details pre').textContent").await;
+    assert_eq!(line, format!("kith claim \"{}\"", link.to_parsec_url()));
     browser.quit().await;
 }

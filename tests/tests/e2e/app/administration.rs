@@ -60,7 +60,8 @@ async fn an_administrator_among_a_thousand() {
     zoe.sees("It is approved").await;
 
     zoe.click("People").await;
-    zoe.sees("61 of 1000").await;
+    // The sixty blank setups hold no real shares, which the app has found and reported.
+    zoe.sees("1 of 1000").await;
     zoe.illustrate("people").await;
     zoe.keys("[name=search]", "bob@\n").await;
     zoe.click("Bob").await;
