@@ -9,8 +9,11 @@
 
 pub mod delivery;
 pub mod keeper;
+mod openpgp;
 pub mod presence;
 pub mod registry;
+pub mod reloading;
+pub mod residue;
 
 mod dealing;
 mod keys;

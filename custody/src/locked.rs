@@ -1,4 +1,4 @@
-//! Memory that is kept out of swap and core dumps. The only `unsafe` code of the project is here.
+//! Memory that is kept out of swap and core dumps.
 #![allow(unsafe_code)]
 
 use std::ops::{Deref, DerefMut};
@@ -58,8 +58,13 @@ impl<const N: usize> Drop for Locked<N> {
     }
 }
 
+/// Windows writes no dump unless it is set up to.
+#[cfg(not(unix))]
+pub fn forbid_core_dumps() {}
+
 /// Keeps this process's memory out of core dumps and, on Linux, away from the same user's
 /// debuggers.
+#[cfg(unix)]
 pub fn forbid_core_dumps() {
     use rustix::process::{Resource, Rlimit, setrlimit};
     let outcome = setrlimit(Resource::Core, Rlimit { current: Some(0), maximum: Some(0) });

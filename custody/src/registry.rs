@@ -41,6 +41,21 @@ wire_struct! {
         shards: Count,
     }
 
+    /// An operator's public key, to which the server encrypts a new shard.
+    pub struct DeliveryKey {
+        /// Its fingerprint, or the age recipient.
+        name: String,
+        key: Bytes,
+    }
+
+    /// Keepers that were removed under this master key, and could not be told to destroy their
+    /// shards.
+    pub struct Unreached {
+        count: u64,
+        /// The lowest threshold of the generations that they may hold.
+        threshold: Count,
+    }
+
     pub struct Proposal {
         /// Of the ticket that lets whoever proposed it, and nobody else, carry it out.
         ticket: Digest,
@@ -63,6 +78,13 @@ wire_struct! {
         superseded: Vec<GenerationId>,
         /// Keepers' generations that are to be destroyed. None ever comes back into use.
         retired: Vec<GenerationId>,
+        /// Generations from elsewhere that two people have approved taking over.
+        taken_over: Vec<GenerationId> = Vec::new(),
+        /// The master key, as the server's `encrypt_command` has encrypted it.
+        wrapped: Option<Bytes> = None,
+        /// Whether backups hold this master key wrapped, although the server no longer does.
+        was_wrapped: bool = false,
+        unreached: Option<Unreached> = None,
     }
 
     /// A registry as stored. Anyone can read it; only a node that has the key can vouch for it.
@@ -74,10 +96,14 @@ wire_struct! {
 
 wire_union! {
     pub enum Change["change"] {
-        /// A new master key. There is no split where there are only keepers.
-        Rekey = "rekey" { split: Option<Split> },
+        /// A new master key. Where there are only keepers, the split is of new approval tokens.
+        Rekey = "rekey" { split: Option<Split>, recipients: Vec<DeliveryKey> = Vec::new() },
         /// Operators' shards for a server that has none.
-        Issue = "issue" { split: Split },
+        Issue = "issue" { split: Split, recipients: Vec<DeliveryKey> = Vec::new() },
+        /// This database writes to the keepers from now on.
+        Adopt = "adopt",
+        /// Whether the server opens by itself, through its `decrypt_command`.
+        Wrap = "wrap" { on: bool },
         /// The keepers from now on. None at all leaves the operators alone.
         Keepers = "keepers" { members: Vec<Member>, threshold: Count },
     }
@@ -116,6 +142,10 @@ impl Registry {
             proposals: vec![],
             superseded: vec![],
             retired: vec![],
+            taken_over: vec![],
+            wrapped: None,
+            was_wrapped: false,
+            unreached: None,
         }
     }
 
@@ -173,12 +203,18 @@ impl Registry {
             (Change::Issue { .. }, Some(_)) => Some(
                 "This server has operators' shards already. Change them with `kith custody rekey`.",
             ),
-            (Change::Rekey { split: Some(_) }, None) => {
-                Some("This server has no operators' shards. Run `kith custody issue` first.")
+            (Change::Wrap { on: true }, _) if self.keepers.is_some() => Some(
+                "A server that opens by itself would undo its keepers' grace period. Remove the \
+                 keepers first.",
+            ),
+            (Change::Wrap { on: false }, _) if self.wrapped.is_none() => {
+                Some("This server does not open by itself.")
             }
-            (Change::Rekey { split: None }, Some(_)) => {
-                Some("A rekey must deal new shards to the operators.")
-            }
+            (Change::Keepers { .. }, _) if self.wrapped.is_some() => Some(
+                "This server opens by itself, which would undo its keepers' grace period. Run \
+                 `kith custody wrap --off` first.",
+            ),
+            (Change::Adopt, _) if self.keepers.is_none() => Some("This server has no keepers."),
             (Change::Keepers { members, .. }, None) if members.is_empty() => {
                 Some("With no keeper, nobody would hold the key. Run `kith custody issue` first.")
             }
@@ -201,16 +237,19 @@ impl Registry {
             .find(|one| one.id().eq_ignore_ascii_case(id) && now < one.expires_on);
         found.ok_or_else(|| {
             Error::new(
-                "There is no such proposal: it has expired, or been carried out or overtaken. \
-                 Propose it again.",
+                "There is no such proposal: it has expired, or been carried out, withdrawn or \
+                 overtaken. Propose it again.",
             )
         })
     }
 
-    /// A rekey takes a quorum. Anything else takes two people.
+    /// A rekey takes a quorum, and so does a change to the wrapping. Anything else takes two
+    /// people.
     pub fn approvals_needed(&self, change: &Change) -> usize {
         match (change, self.people()) {
-            (Change::Rekey { .. }, Some(people)) => people.dealing.threshold.get().into(),
+            (Change::Rekey { .. } | Change::Wrap { .. }, Some(people)) => {
+                people.dealing.threshold.get().into()
+            }
             _ => 2,
         }
     }
@@ -235,12 +274,22 @@ impl Registry {
         self.pending.push(generation);
     }
 
+    /// Whether a generation that awaits confirmation is of approval tokens. Those are shards of a
+    /// key that opens nothing, whereas the ones that `issue` deals are of the master key.
+    pub fn is_of_tokens(&self, generation: &Generation, master: &MasterKey) -> bool {
+        self.operators.is_none() && generation.check_value() != master.check_value()
+    }
+
     /// A generation that has been shown back takes over. Whatever the old one approved is void.
-    pub fn hand_over(&mut self, id: GenerationId) -> Result<(), BadShard> {
-        let new = self
-            .pending
-            .remove(self.pending.iter().position(|one| one.id() == id).ok_or(BadShard::Retired)?);
-        let old = self.operators.replace(new).into_iter().chain(self.approvers.take());
+    pub fn hand_over(&mut self, id: GenerationId, is_of_tokens: bool) -> Result<(), BadShard> {
+        let place = self.pending.iter().position(|one| one.id() == id);
+        let new = self.pending.remove(place.ok_or(BadShard::Retired)?);
+        let old = self.operators.take().into_iter().chain(self.approvers.take());
+        if is_of_tokens {
+            self.approvers = Some(new);
+        } else {
+            self.operators = Some(new);
+        }
         remember(&mut self.superseded, old.map(|one| one.id()));
         self.void_the_unfinished();
         Ok(())
@@ -250,6 +299,46 @@ impl Registry {
     pub fn void_the_unfinished(&mut self) {
         remember(&mut self.superseded, self.pending.drain(..).map(|one| one.id()));
         self.proposals.clear();
+    }
+
+    /// Whether this database has dealt a keepers' generation, or taken it over.
+    pub fn knows(&self, id: GenerationId) -> bool {
+        self.keepers_generation() == Some(id)
+            || self.staged.as_ref().is_some_and(|staged| staged.id == id)
+            || self.retired.contains(&id)
+            || self.taken_over.contains(&id)
+    }
+
+    /// Has these generations destroyed, wherever they turn up.
+    pub fn retire(&mut self, ids: impl IntoIterator<Item = GenerationId>) {
+        remember(&mut self.retired, ids);
+    }
+
+    pub fn note_unreached(&mut self, count: usize, threshold: Count) {
+        let all = self.unreached.get_or_insert(Unreached { count: 0, threshold });
+        all.count += count as u64;
+        all.threshold = all.threshold.min(threshold);
+    }
+
+    /// Why the master key should be replaced, if it should.
+    pub fn rekey_is_due(&self) -> Option<&'static str> {
+        if self.unreached.as_ref().is_some_and(|all| all.count >= all.threshold.get().into()) {
+            Some("the keepers that were removed by force may together hold a quorum of its shards")
+        } else {
+            self.was_wrapped.then_some(
+                "backups hold it wrapped, so the service that wrapped it still opens them and \
+                 this database",
+            )
+        }
+    }
+
+    /// The master key is new, so nothing that could open the old one matters to it.
+    pub fn note_rekey(&mut self, wrapped: Option<Bytes>) {
+        self.wrapped = wrapped;
+        self.was_wrapped = false;
+        self.unreached = None;
+        let taken_over = std::mem::take(&mut self.taken_over);
+        self.retire(taken_over);
     }
 
     pub fn keepers_generation(&self) -> Option<GenerationId> {

@@ -42,11 +42,16 @@ impl Tally {
         Ok(Some(quorum))
     }
 
+    /// When the shards will be wiped unless another comes, if there are any.
+    pub fn deadline(&self, limit: Duration) -> Option<Duration> {
+        (!self.shards.is_empty()).then_some(self.last_added + limit)
+    }
+
     /// Wipes the shards if none has come for `limit`, and says whether it did.
     pub fn expire(&mut self, now: Duration, limit: Duration) -> bool {
-        let idle = !self.shards.is_empty() && now >= self.last_added + limit;
+        let idle = self.deadline(limit).is_some_and(|deadline| now >= deadline);
         if idle {
-            self.shards.clear();
+            *self = Self::default();
         }
         idle
     }

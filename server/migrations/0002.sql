@@ -3,6 +3,9 @@
 -- When an open node was last known to be serving; 0 if none has said yet.
 ALTER TABLE server ADD COLUMN served_on BIGINT NOT NULL DEFAULT 0;
 
+-- Why this database only reads from its keepers, until two people approve its taking them over.
+ALTER TABLE server ADD COLUMN read_only TEXT;
+
 -- `guard_administrators` holds until then, after it is turned off.
 ALTER TABLE policies ADD COLUMN guard_until BIGINT NOT NULL DEFAULT 0;
 
@@ -83,6 +86,9 @@ ALTER TABLE outbox ADD COLUMN purpose TEXT NOT NULL DEFAULT 'notice';
 -- For a letter that is gathered with others: how many more times it happened.
 ALTER TABLE outbox ADD COLUMN repeats BIGINT NOT NULL DEFAULT 0;
 UPDATE outbox SET purpose = 'invitation' WHERE invitation IS NOT NULL;
+-- When sending first failed, and why it last did.
+ALTER TABLE outbox ADD COLUMN failing_since BIGINT;
+ALTER TABLE outbox ADD COLUMN last_error TEXT;
 
 -- The user whose activity an entry is, or zeros for every user's. The hash does not cover it.
 ALTER TABLE audit ADD COLUMN account BYTEA;

@@ -41,7 +41,11 @@ pub(crate) struct App {
     pub(crate) metrics: Metrics,
     /// When this node last noted in the database that it is serving.
     pub(crate) stamped_on: RwLock<Option<DateTime>>,
+    /// What operators know this node by.
+    pub(crate) node_name: String,
     pub(crate) stopping: CancellationToken,
+    /// Cancelled to close the connections that are open now, once their requests are answered.
+    pub(crate) connections: RwLock<CancellationToken>,
     /// Everything that a shutdown waits for.
     pub(crate) tasks: TaskTracker,
 }
@@ -49,13 +53,17 @@ pub(crate) struct App {
 impl App {
     pub(crate) fn new(
         config: Config,
+        address: std::net::SocketAddr,
         public_url: Option<ServerAddress>,
         store: Store,
         admin_token: Digest,
         mailer: Option<Mailer>,
     ) -> Arc<Self> {
+        let stopping = CancellationToken::new();
         Arc::new_cyclic(|this| Self {
             this: this.clone(),
+            node_name: format!("{} ({address})", config.machine_name),
+            connections: RwLock::new(stopping.child_token()),
             mailer,
             public_url,
             store: Arc::new(store),
@@ -67,7 +75,7 @@ impl App {
             large_bodies: Semaphore::new(LARGE_BODIES),
             metrics: Metrics::new(),
             stamped_on: RwLock::default(),
-            stopping: CancellationToken::new(),
+            stopping,
             tasks: TaskTracker::new(),
             config,
         })
@@ -94,6 +102,11 @@ impl App {
     pub(crate) fn forget_secrets(&self) {
         self.vault.put(None);
         self.hub.clear();
+        // Their buffers hold what they have carried.
+        let closing =
+            std::mem::replace(&mut *self.connections.write(), self.stopping.child_token());
+        closing.cancel();
+        kith_custody::residue::note();
     }
 
     pub(crate) fn now(&self) -> DateTime {

@@ -21,8 +21,11 @@ pub struct Config {
     pub public_url: Option<ServerAddress>,
     /// A `postgresql://` or `sqlite://` URL, in place of the database in `data`.
     pub database: Option<SecretString>,
-    /// The most connections that one node opens to PostgreSQL, beside the one that listens.
+    /// The most connections that one node opens to PostgreSQL, beside the two that watch for
+    /// changes.
     pub database_connections: u32,
+    /// How long a server that starts waits for PostgreSQL to come up.
+    pub database_wait: Duration,
     /// The admin token, in place of the one that the server makes.
     pub admin_token: Option<SecretString>,
     /// A token that opens `/metrics` and nothing else.
@@ -85,6 +88,16 @@ pub struct Config {
     pub presence_check: Duration,
     /// The age at which keepers' shards are dealt anew.
     pub presence_refresh: Option<Duration>,
+    /// A shell command that encrypts standard input to standard output, for `kith custody wrap`.
+    pub encrypt_command: Option<String>,
+    /// The command that undoes it.
+    pub decrypt_command: Option<String>,
+    /// How long either command may run.
+    pub command_timeout: Duration,
+    /// Whether this is a rehearsal on a copy, which never writes to a keeper or sends mail.
+    pub drill: bool,
+    /// What to call this node's machine in messages to operators.
+    pub machine_name: String,
     /// Where the time comes from.
     pub clock: Clock,
 }
@@ -98,6 +111,7 @@ impl Config {
             public_url: None,
             database: None,
             database_connections: 10,
+            database_wait: Duration::from_secs(300),
             admin_token: None,
             metrics_token: None,
             tls_cert: None,
@@ -108,6 +122,11 @@ impl Config {
             smtp_user: None,
             smtp_password: None,
             smtp_ca: None,
+            encrypt_command: None,
+            decrypt_command: None,
+            command_timeout: Duration::from_secs(30),
+            drill: false,
+            machine_name: "this machine".into(),
             app_url: None,
             help_contact: None,
             invitation_lifetime: Duration::from_secs(14 * 86_400),

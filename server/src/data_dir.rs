@@ -8,6 +8,7 @@ use kith_custody::MasterKey;
 use kith_protocol::saved_text;
 use zeroize::Zeroizing;
 
+use crate::config::Config;
 use crate::error::{Fault, Result};
 
 pub(crate) struct DataDir<'a>(pub(crate) &'a Path);
@@ -23,6 +24,23 @@ impl DataDir<'_> {
 
     pub(crate) fn database(&self) -> PathBuf {
         self.0.join("kith.db")
+    }
+
+    /// A key file with no database beside it belongs to one elsewhere, which was not named.
+    pub(crate) fn expect_own_database(&self, config: &Config) -> Result<()> {
+        if config.database.is_none() && self.key_file().exists() && !self.database().exists() {
+            return Err(self.key_of_another_database());
+        }
+        Ok(())
+    }
+
+    pub(crate) fn key_of_another_database(&self) -> Fault {
+        Fault::unusable(format!(
+            "{} is the master key of another database than this one, which would be new. Give the \
+             server's --db or --config. To start afresh, use another --data, or move that file \
+             away",
+            self.key_file().display()
+        ))
     }
 
     pub(crate) fn read_key(&self) -> Result<Option<MasterKey>> {
@@ -49,7 +67,25 @@ pub(crate) fn open_private(path: &Path) -> Result<File> {
     let mut options = File::options();
     #[cfg(unix)]
     std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    options.create(true).append(true).open(path).map_err(Fault::file(path))
+    let file = options.create(true).append(true).open(path).map_err(Fault::file(path))?;
+    give_to_owner_of_folder(&file, path).map_err(Fault::file(path))?;
+    Ok(file)
+}
+
+/// What root makes in a service's data directory must belong to the service's user.
+#[cfg(unix)]
+fn give_to_owner_of_folder(file: &File, path: &Path) -> io::Result<()> {
+    use std::os::unix::fs::{MetadataExt, fchown};
+    let folder = folder_of(path).metadata()?;
+    if file.metadata()?.uid() == 0 && folder.uid() != 0 {
+        fchown(file, Some(folder.uid()), Some(folder.gid()))?;
+    }
+    Ok(())
+}
+
+#[cfg(not(unix))]
+fn give_to_owner_of_folder(_: &File, _: &Path) -> io::Result<()> {
+    Ok(())
 }
 
 pub(crate) fn folder_of(path: &Path) -> &Path {
@@ -64,6 +100,7 @@ pub(crate) fn sync_folder(folder: &Path) -> io::Result<()> {
 /// Writes a new 0600 file, whole or not at all. It never replaces one.
 pub(crate) fn write_new(path: &Path, content: &[u8]) -> Result<()> {
     let draft = Draft::of(path)?;
+    give_to_owner_of_folder(draft.file(), path).map_err(Fault::file(path))?;
     draft.file().write_all(content).map_err(Fault::file(path))?;
     draft.keep()
 }

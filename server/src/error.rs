@@ -3,6 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Duration;
 
 use kith_protocol::commands::{Ending, Reply};
 
@@ -23,7 +24,7 @@ impl From<Fault> for Error {
 pub(crate) enum Fault {
     #[error(transparent)]
     Refused(#[from] Refusal),
-    #[error("the database cannot be used ({message}); check that it is running and has room")]
+    #[error("the database cannot be used ({message}); {}", remedy(code.as_deref()))]
     Database { message: String, code: Option<String> },
     #[error("the database is damaged: {0}; restore a backup")]
     Damaged(&'static str),
@@ -34,7 +35,41 @@ pub(crate) enum Fault {
     Unusable(String),
 }
 
+/// SQL's code for a connection that could not be made, and one of that class for refused TLS.
+const UNREACHABLE: &str = "08001";
+const UNTRUSTED: &str = "08004";
+
+/// What to do about an error code. Those of five characters are PostgreSQL's, the rest SQLite's.
+fn remedy(code: Option<&str>) -> &'static str {
+    match code.unwrap_or_default() {
+        UNREACHABLE | "57P03" => "check that it is running, and that --db has its address",
+        UNTRUSTED => "check sslmode, sslrootcert, channel_binding and the password in --db",
+        "3D000" => "create it with `CREATE DATABASE name OWNER role`",
+        "42501" | "3F000" => {
+            "make Kith's role the owner of the database, or run `GRANT CREATE ON SCHEMA public TO \
+             role`"
+        }
+        "53300" => {
+            "raise the role's CONNECTION LIMIT or max_connections, or lower --db-connections"
+        }
+        "28000" | "28P01" => "check the role, its password and pg_hba.conf",
+        "25006" => "it is read-only or a standby, so point --db at the primary",
+        "53100" | "13" => "make room on its disk",
+        _ => "check that it is running and has room",
+    }
+}
+
 impl Fault {
+    pub(crate) fn database_is_silent(waited: Duration) -> Self {
+        let message = format!("no answer in {} s", waited.as_secs());
+        Self::Database { message, code: Some(UNREACHABLE.into()) }
+    }
+
+    /// Whether the database is not there, or is still starting.
+    pub(crate) fn is_database_away(&self) -> bool {
+        self.has_code(UNREACHABLE) || self.has_code("57P03")
+    }
+
     pub(crate) fn file(path: &Path) -> impl Fn(io::Error) -> Self {
         move |error| Self::File { path: path.to_owned(), error: Arc::new(error) }
     }
@@ -61,10 +96,22 @@ impl From<kith_custody::BadShard> for Fault {
     }
 }
 
-impl From<sqlx::Error> for Fault {
-    fn from(error: sqlx::Error) -> Self {
-        let code = error.as_database_error().and_then(|error| error.code()).map(Into::into);
-        Self::Database { message: error.to_string(), code }
+impl From<tokio_postgres::Error> for Fault {
+    fn from(error: tokio_postgres::Error) -> Self {
+        if let Some(answer) = error.as_db_error() {
+            let code = Some(answer.code().code().into());
+            return Self::Database { message: answer.message().into(), code };
+        }
+        let cause = std::error::Error::source(&error);
+        let code = match cause.and_then(|cause| cause.downcast_ref::<io::Error>()) {
+            // That is how rustls reports a certificate that it refuses.
+            Some(cause) if cause.kind() == io::ErrorKind::InvalidData => UNTRUSTED,
+            Some(_) => UNREACHABLE,
+            None if error.is_closed() => UNREACHABLE,
+            None => UNTRUSTED,
+        };
+        let message = cause.map_or(error.to_string(), |cause| format!("{error}: {cause}"));
+        Self::Database { message, code: Some(code.into()) }
     }
 }
 

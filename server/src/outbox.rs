@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use kith_protocol::Email;
-use kith_protocol::address::{Action, Link};
+use kith_protocol::address::{Action, Link, ServerAddress};
 use kith_protocol::commands::EmailSent;
 use tokio::time::timeout;
 
@@ -15,13 +15,21 @@ use crate::activity::{Activity, Actor};
 use crate::app::App;
 use crate::error::{Refusal, Result};
 use crate::mail::{self, Undelivered};
-use crate::store::{Invitation, Letter, NoticeState, Purpose};
+use crate::store::{Invitation, Letter, LetterId, NoticeState, Purpose};
 use crate::transaction::{ServerTx, Tx};
 
-/// How long a letter belongs to the node that has taken it. Sending gives up sooner.
+/// How long a letter belongs to the node that has taken it. A slow sending renews it.
 const LEASE: Duration = Duration::from_secs(90);
 /// How long an invitation waits to hear what became of its mail.
 const VERDICT: Duration = Duration::from_secs(3);
+/// A letter that has been failing this long is given up.
+const MAX_AGE: Duration = Duration::from_secs(14 * 86_400);
+
+/// The address for links in mail. The one listened on does not do if it is loopback or proxied.
+pub(crate) fn public_url(app: &App) -> Option<&ServerAddress> {
+    let is_direct = app.config.trusted_proxies.is_empty() && !app.config.listen.ip().is_loopback();
+    app.public_url.as_ref().filter(|_| is_direct || app.config.public_url.is_some())
+}
 
 /// Puts an invitation in the outbox, for this request to send first. `None` if it cannot be mailed.
 pub(crate) async fn post_invitation(
@@ -29,7 +37,13 @@ pub(crate) async fn post_invitation(
     invitation: &Invitation,
     to: Email,
 ) -> Result<Option<Letter>> {
-    if tx.app.mailer.is_none() || tx.app.public_url.is_none() {
+    if tx.app.mailer.is_none() {
+        return Ok(None);
+    }
+    if public_url(tx.app).is_none() {
+        tracing::warn!(
+            "an invitation is not mailed, since its link could not work; set --public-url"
+        );
         return Ok(None);
     }
     let letter = mail::invitation_letter(&tx.org, invitation, to, tx.now + LEASE);
@@ -91,40 +105,58 @@ pub(crate) async fn send_now(app: &App, letter: Letter) -> EmailSent {
 async fn send(app: Arc<App>, letter: Letter) -> Result<EmailSent> {
     let Some(mailer) = &app.mailer else { return Ok(EmailSent::ServerUnavailable) };
     let outcome = match text(&app, &letter).await? {
-        Some(body) => {
-            let body = body + &mail::footer(&app.config);
-            let sending = mailer.send(&letter.address, &letter.name, &letter.subject, body);
-            app.stopping
-                .run_until_cancelled(sending)
-                .await
-                .unwrap_or(Err(Undelivered::Later("the server is stopping".into())))
-        }
+        Some(body) => tokio::select! {
+            outcome = mailer.send(&letter, body + &mail::footer(&app.config)) => outcome,
+            never = keep_lease(&app, &letter) => match never {},
+            () = app.stopping.cancelled() => Err(Undelivered::NoAnswer("the server is stopping".into())),
+        },
         None => Ok(()),
     };
-    mailer.failing.store(matches!(outcome, Err(Undelivered::Later(_))), Ordering::Relaxed);
-    let settle = app.write_server(async |tx| match outcome {
-        Ok(()) => {
-            if let Some(id) = letter.invitation.filter(|_| letter.purpose == Purpose::Veto) {
-                tx.db.set_notice(letter.org, id, NoticeState::Delivered).await?;
-            }
-            tx.db.delete_letter(letter.id).await.map(|()| EmailSent::Success)
+    mailer.failing.store(matches!(outcome, Err(Undelivered::NoAnswer(_))), Ordering::Relaxed);
+    app.write_server(async |tx| settle(tx, letter, outcome).await).await
+}
+
+async fn keep_lease(app: &Arc<App>, letter: &Letter) -> std::convert::Infallible {
+    loop {
+        tokio::time::sleep(LEASE / 3).await;
+        let renewal = renew_lease(app.clone(), letter.id, letter.tries);
+        if let Err(fault) = app.finish(renewal).await {
+            tracing::debug!("a letter may be sent twice: {fault}");
         }
-        Err(Undelivered::Never(why)) => {
-            tracing::warn!("the mail server refuses {}: {why}", letter.address);
-            let refused = Activity::MailRefused { to: letter.address, subject: letter.subject };
-            tx.record(&Actor::Server, refused).await?;
-            tx.db.delete_letter(letter.id).await.map(|()| EmailSent::RecipientRefused)
+    }
+}
+
+async fn renew_lease(app: Arc<App>, id: LetterId, tries: u64) -> Result<()> {
+    app.write_server(async |tx| tx.db.postpone_letter(id, tries, tx.now + LEASE).await).await
+}
+
+async fn settle(
+    tx: &mut ServerTx<'_>,
+    letter: Letter,
+    outcome: Result<(), Undelivered>,
+) -> Result<EmailSent> {
+    let Err(why) = outcome else {
+        if let Some(id) = letter.invitation.filter(|_| letter.purpose == Purpose::Veto) {
+            tx.db.set_notice(letter.org, id, NoticeState::Delivered).await?;
         }
-        Err(Undelivered::Later(why)) => {
-            let pause = Duration::from_secs(900.min(5 << letter.tries.min(8)));
-            tracing::warn!("cannot send mail ({why}); trying again in {} s", pause.as_secs());
-            tx.db
-                .postpone_letter(letter.id, letter.tries + 1, tx.now + pause)
-                .await
-                .map(|()| EmailSent::ServerUnavailable)
-        }
-    });
-    settle.await
+        tx.db.delete_letter(letter.id).await?;
+        return Ok(EmailSent::Success);
+    };
+    let since = tx.db.note_failure(letter.id, tx.now, &why.to_string()).await?;
+    if matches!(why, Undelivered::Never(_)) || since + MAX_AGE <= tx.now {
+        tracing::warn!("giving up a letter to {}: {why}", letter.address);
+        let refused = Activity::MailRefused { to: letter.address, subject: letter.subject };
+        tx.record(&Actor::Server, refused).await?;
+        tx.db.delete_letter(letter.id).await?;
+        return Ok(EmailSent::RecipientRefused);
+    }
+    let pause = Duration::from_secs(900.min(5 << letter.tries.min(8)));
+    tracing::warn!(
+        "cannot send mail ({why}); a letter has been failing since {since}; trying again in {} s",
+        pause.as_secs()
+    );
+    tx.db.postpone_letter(letter.id, letter.tries + 1, tx.now + pause).await?;
+    Ok(EmailSent::ServerUnavailable)
 }
 
 /// The body with its link, or `None` if the invitation has ended meanwhile.
@@ -133,7 +165,7 @@ async fn text(app: &App, letter: &Letter) -> Result<Option<String>> {
     let mut db = app.store.read().await?;
     let org = db.organization_with(letter.org).await?;
     if letter.purpose == Purpose::Veto {
-        let Some(server) = &app.public_url else { return Ok(Some(format!("{}\n", letter.body))) };
+        let Some(server) = public_url(app) else { return Ok(Some(format!("{}\n", letter.body))) };
         let page = server.route("veto", &org.name);
         let token = app.vault.key_of(&org)?.veto_token(id);
         return Ok(Some(format!(
@@ -145,9 +177,10 @@ async fn text(app: &App, letter: &Letter) -> Result<Option<String>> {
     if invitation.ending_at(app.now()).is_some() {
         return Ok(None);
     }
+    let server = public_url(app).ok_or(Refusal::NoPublicAddress)?;
     let action =
         Action::Claim(invitation.subject.kind(), invitation.token(&app.vault.key_of(&org)?)?);
-    let link = Link::new(app.public_url.clone().ok_or(Refusal::NoPublicAddress)?, org.name, action);
+    let link = Link::new(server.clone(), org.name, action);
     let page = link.to_http_url();
     let command = link.to_parsec_url();
     Ok(Some(format!(

@@ -32,10 +32,11 @@ impl Server {
     /// schema. The port opens last.
     pub async fn start(config: Config) -> Result<Self, Error> {
         let tls = http::Tls::of(&config)?;
-        let mailer = mail::Mailer::of(&config)?;
+        let mailer = mail::Mailer::of(&config)?.filter(|_| !config.drill);
         let data = DataDir(&config.data);
+        data.expect_own_database(&config)?;
         data_dir::create_private_dir(data.0)?;
-        let store = Store::open(&config).await?;
+        let store = Store::open_when_up(&config).await?;
         store.migrate().await?;
         let notifications = store.listen().await?;
         let custody = custody::Startup::read(&config, &store).await?;
@@ -45,7 +46,7 @@ impl Server {
         let url = local_url(address, tls.is_some())?;
         let public_url =
             config.public_url.clone().or((!address.ip().is_unspecified()).then(|| url.clone()));
-        let app = App::new(config, public_url, store, admin_token, mailer);
+        let app = App::new(config, address, public_url, store, admin_token, mailer);
         let custodian = Custodian::new(app.clone(), custody);
         custodian.sync().await?;
         start_jobs(&custodian, notifications, listener, tls);
@@ -107,7 +108,18 @@ fn start_jobs(
 ) {
     let app = &custodian.app;
     match app.mailer {
-        Some(_) => app.run_until_stopped(outbox::run(app.clone())),
+        Some(_) => {
+            if outbox::public_url(app).is_none() {
+                tracing::warn!(
+                    "mail will hold no link, since this server does not know its public address; \
+                     set --public-url"
+                );
+            }
+            app.run_until_stopped(outbox::run(app.clone()));
+        }
+        None if app.config.drill => {
+            tracing::warn!("this is a drill: no mail is sent, and no keeper is written to")
+        }
         None => tracing::warn!(
             "no mail server is set, so no invitation or notice will be mailed; see --smtp-url"
         ),
@@ -177,6 +189,7 @@ async fn upkeep(app: Arc<App>) {
 
 async fn tidy(app: Arc<App>, should_sweep: bool) -> Result<()> {
     app.keep_time().await;
+    app.store.empty_log().await;
     if should_sweep {
         invitations::sweep(&app).await?;
         secrets::sweep(&app).await?;

@@ -26,7 +26,7 @@ pub use mail::{Mail, MailServer};
 pub use process::{Desk, Node, Output, Process, free_address, kith};
 pub use proxy::{Exchange, Proxy};
 pub use raw::{Raw, Stream, http};
-pub use site::{ADMIN_TOKEN, Place, Site, Time};
+pub use site::{ADMIN_TOKEN, Place, Site, Time, postgres};
 pub use team::{Member, Team, count};
 pub use terminal::Terminal;
 pub use tls::Authority;

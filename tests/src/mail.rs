@@ -79,6 +79,7 @@ impl MailServer {
         let place = Place::new().await;
         let [url, from, user, password, ca] = self.variables(&place).map(|(_, value)| Some(value));
         let adjust = |config: &mut Config| {
+            config.public_url = format!("http://{}", config.listen).parse().ok();
             config.smtp_url = url;
             config.smtp_from = from;
             config.smtp_user = user;
@@ -88,7 +89,7 @@ impl MailServer {
         Site::at(place, adjust).await
     }
 
-    /// While silent, it accepts connections and never answers.
+    /// While silent, it accepts connections and never answers. It drops them afterwards.
     pub fn set_silent(&self, silent: bool) {
         self.state.lock().silent = silent;
     }
@@ -139,7 +140,10 @@ async fn serve(
     state: Arc<Mutex<State>>,
 ) -> std::io::Result<()> {
     if state.lock().silent {
-        return std::future::pending().await;
+        while state.lock().silent {
+            tokio::time::sleep(std::time::Duration::from_millis(20)).await;
+        }
+        return Ok(());
     }
     let mut plain = BufReader::new(socket);
     let mut answer = "220 test\r\n";

@@ -9,7 +9,6 @@ use kith_client_core::Options;
 use kith_protocol::address::ServerAddress;
 use kith_protocol::{DateTime, UserId};
 use kith_server::{Clock, Config, Server};
-use sqlx::{AssertSqlSafe, Connection, Executor, PgConnection, Row};
 use tempfile::TempDir;
 
 use crate::Team;
@@ -82,8 +81,7 @@ impl Place {
 
     pub async fn on(server: &str) -> Self {
         let name = format!("kith_{}", UserId::generate());
-        let mut db = PgConnection::connect(&format!("{server}/postgres")).await.unwrap();
-        db.execute(AssertSqlSafe(format!("CREATE DATABASE {name}"))).await.unwrap();
+        postgres(&format!("{server}/postgres"), &format!("CREATE DATABASE {name}")).await;
         Self { database: Some(format!("{server}/{name}")), ..Self::sqlite() }
     }
 
@@ -114,16 +112,14 @@ impl Place {
 
     /// Runs SQL behind the server's back, and gives the first column, which must be an integer.
     pub async fn sql(&self, sql: &str) -> Vec<i64> {
-        let sql = AssertSqlSafe(sql.to_owned());
         if let Some(url) = &self.database {
-            let rows = PgConnection::connect(url).await.unwrap().fetch_all(sql).await;
-            rows.unwrap().iter().map(|row| row.get(0)).collect()
+            postgres(url, sql).await.iter().map(|cell| cell.parse().unwrap()).collect()
         } else {
             let db = rusqlite::Connection::open(self.path("data/kith.db")).unwrap();
-            if !sql.0.starts_with("SELECT") {
-                return db.execute_batch(&sql.0).map(|()| Vec::new()).unwrap();
+            if !sql.starts_with("SELECT") {
+                return db.execute_batch(sql).map(|()| Vec::new()).unwrap();
             }
-            db.prepare(&sql.0)
+            db.prepare(sql)
                 .unwrap()
                 .query_map([], |row| row.get(0))
                 .unwrap()
@@ -136,8 +132,7 @@ impl Place {
     pub async fn tables(&self) -> std::collections::BTreeSet<String> {
         if let Some(url) = &self.database {
             let sql = "SELECT tablename::text FROM pg_tables WHERE schemaname = 'public'";
-            let rows = PgConnection::connect(url).await.unwrap().fetch_all(sql).await.unwrap();
-            return rows.iter().map(|row| row.get(0)).collect();
+            return postgres(url, sql).await.into_iter().collect();
         }
         let db = rusqlite::Connection::open(self.path("data/kith.db")).unwrap();
         let mut query = db.prepare("SELECT name FROM sqlite_schema WHERE type = 'table'").unwrap();
@@ -150,15 +145,24 @@ impl Place {
         let mut all: Vec<u8> =
             files.flat_map(|file| std::fs::read(file.unwrap().path()).unwrap()).collect();
         if let Some(url) = &self.database {
-            let mut db = PgConnection::connect(url).await.unwrap();
             for table in self.tables().await {
                 let sql = format!("SELECT t::text FROM {table} t");
-                let rows = db.fetch_all(AssertSqlSafe(sql)).await.unwrap();
-                all.extend(rows.iter().flat_map(|row| row.get::<&str, _>(0).bytes()));
+                all.extend(postgres(url, &sql).await.concat().bytes());
             }
         }
         all
     }
+}
+
+/// Runs statements on PostgreSQL, and gives the first column as text.
+pub async fn postgres(url: &str, sql: &str) -> Vec<String> {
+    let (client, socket) = tokio_postgres::connect(url, tokio_postgres::NoTls).await.unwrap();
+    tokio::spawn(socket);
+    let first_cell = |message| match message {
+        tokio_postgres::SimpleQueryMessage::Row(row) => row.get(0).map(String::from),
+        _ => None,
+    };
+    client.simple_query(sql).await.unwrap().into_iter().filter_map(first_cell).collect()
 }
 
 /// A server whose clock the test can move.

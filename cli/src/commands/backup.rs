@@ -26,8 +26,11 @@ pub(crate) struct Restore {
     /// Overwrite the database that is there
     #[arg(long)]
     replace: bool,
+    /// Overwrite it even with a backup that nothing may open
+    #[arg(long)]
+    force: bool,
     /// Only check the file
-    #[arg(long, conflicts_with = "replace")]
+    #[arg(long, conflicts_with_all = ["replace", "force"])]
     check: bool,
     #[command(flatten)]
     storage: Storage,
@@ -40,7 +43,11 @@ fn what_opens(key: &Key) -> String {
         Key::Operators(generation) => {
             format!("the operators' shards of generation {:.8}", printable(generation))
         }
-        _ => "the keepers' shards, which exist only in their memory".into(),
+        Key::FormerKeepers => "nothing that is known: only keepers held its master key, and the \
+                               database here has another"
+            .into(),
+        _ => "the keepers' shards, which exist only in their memory, and only until the next rekey"
+            .into(),
     }
 }
 
@@ -73,7 +80,7 @@ impl Restore {
     pub(super) async fn run(self) -> Result<()> {
         let config = self.storage.resolve()?.server;
         if self.check {
-            let summary = backup::check(&config, &self.file)?;
+            let summary = backup::review(&config, &self.file).await?;
             say(format!(
                 "The backup of {} is whole: {} rows. It opens with {}.",
                 summary.created_on,
@@ -82,7 +89,11 @@ impl Restore {
             ));
             return Ok(());
         }
-        let summary = backup::restore(&config, &self.file, self.replace).await?;
+        let summary = if self.force {
+            backup::restore_by_force(&config, &self.file).await?
+        } else {
+            backup::restore(&config, &self.file, self.replace).await?
+        };
         say(format!("Restored {} rows, as they were at {}.", summary.rows, summary.created_on));
         warn(
             "Whatever happened after that is undone, revocations and device locks too. Make those \

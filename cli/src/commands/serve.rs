@@ -34,10 +34,19 @@ pub(super) fn start_log(level: Level, json: bool) {
     tracing_subscriber::registry().with(layer.with_filter(own)).init();
 }
 
+/// What a server and a keeper both do in the background.
+pub(super) fn run_as_service() -> Result<()> {
+    platform::on_reload_signals(kith_custody::reloading::request)?;
+    tokio::spawn(kith_custody::residue::wipe_when_noted());
+    Ok(())
+}
+
 impl Serve {
     pub(super) async fn run(self) -> Result<()> {
-        let Resolved { server: config, log_level, log_json } = self.settings.resolve()?;
+        let Resolved { server: mut config, log_level, log_json } = self.settings.resolve()?;
+        config.machine_name = platform::machine_name();
         start_log(log_level, log_json);
+        run_as_service()?;
         platform::raise_open_files_limit();
         let stop = platform::stop_signal()?;
         let data = config.data.clone();

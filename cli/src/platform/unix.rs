@@ -108,3 +108,17 @@ pub(crate) fn notification(sentence: &'static str) -> Command {
 pub(crate) fn was_double_clicked() -> bool {
     false
 }
+
+/// Calls `reload` at each signal by which tools ask for that. None of them ends the process.
+pub(crate) fn on_reload_signals(reload: fn()) -> io::Result<()> {
+    for kind in [SignalKind::hangup(), SignalKind::user_defined1(), SignalKind::user_defined2()] {
+        let mut signals = signal(kind)?;
+        tokio::spawn(async move {
+            while signals.recv().await.is_some() {
+                tracing::info!("certificates will be read again, as a signal has asked");
+                reload();
+            }
+        });
+    }
+    Ok(())
+}

@@ -40,8 +40,10 @@ settings! { text;
         server.data = text.into();
     db: "URL", "", "postgresql://USER@HOST/NAME or sqlite://PATH, in place of the one in --data",
         server.database = Some(text.into());
-    db_connections: "N", "10", "Connections to PostgreSQL, beside the one that listens",
+    db_connections: "N", "10", "Connections to PostgreSQL, beside the two that watch for changes",
         server.database_connections = number(text)?;
+    db_wait: "TIME", "5m", "How long to wait at the start for PostgreSQL to come up",
+        server.database_wait = duration(text)?;
     listen: "ADDR", "127.0.0.1:6777", "The address to listen on",
         server.listen = socket(text)?;
     public_url: "URL", "", "The address that users reach, for links",
@@ -114,6 +116,14 @@ settings! { text;
         server.presence_check = duration(text)?;
     presence_refresh: "TIME|off", "24h", "The age at which keepers' shards are dealt anew",
         server.presence_refresh = optional(text, duration)?;
+    encrypt_command: "COMMAND", "", "A shell command that encrypts its input, for `kith custody wrap`",
+        server.encrypt_command = Some(text.into());
+    decrypt_command: "COMMAND", "", "The command that undoes it, with which the server opens by itself",
+        server.decrypt_command = Some(text.into());
+    command_timeout: "TIME", "30s", "How long either of those commands may run",
+        server.command_timeout = duration(text)?;
+    drill: SWITCH, "off", "Rehearse on a copy: never write to a keeper, and send no mail",
+        server.drill = switch(text)?;
     log_level: "LEVEL", "info", "error, warn, info or debug",
         log_level = any(text)?;
     log_format: "text|json", "text", "The form of the log, which goes to standard error",

@@ -40,16 +40,19 @@ pub fn new_authority(now: DateTime) -> Result<(String, Zeroizing<String>), Error
     Ok((authority_params(now).self_signed(&key).map_err(failed)?.pem(), key.serialize_pem().into()))
 }
 
-/// The files of the identity `spiffe://kith.local/kith/PATH`, each with its name. It lasts 5 years.
+/// The files of the identity `spiffe://kith.local/kith/PATH`, each with its name. It lasts 5 years,
+/// and so many weeks more, so that the identities of one run do not all expire together.
 pub fn issue(
     path: &str,
     (bundle, authority_key): (&str, &str),
+    weeks: u8,
     now: DateTime,
 ) -> Result<[(&'static str, Zeroizing<String>); 3], Error> {
     let issuer =
         Issuer::new(authority_params(now), KeyPair::from_pem(authority_key).map_err(failed)?);
     let key = KeyPair::generate().map_err(failed)?;
     let mut params = params(path, now, 5);
+    params.not_after += Duration::from_secs(7 * 86_400) * weeks.into();
     params.subject_alt_names =
         vec![SanType::URI(format!("spiffe://kith.local/kith/{path}").try_into().map_err(failed)?)];
     params.is_ca = IsCa::ExplicitNoCa;

@@ -9,7 +9,7 @@ use hyper::client::conn::http1::{self, SendRequest};
 use hyper_util::rt::TokioIo;
 use kith_protocol::address::ServerAddress;
 use kith_protocol::data::SecretValue;
-use kith_protocol::{Token, printable};
+use kith_protocol::{DateTime, Token, printable};
 use rustls::pki_types::ServerName;
 use tokio::net::TcpStream;
 use tokio::sync::Mutex;
@@ -28,6 +28,8 @@ pub struct Answer {
     pub member: Member,
     pub instance: Token,
     pub holds: Vec<Dealing>,
+    /// When its identity expires, unless that renews itself.
+    pub expires_on: Option<DateTime>,
     pub done: bool,
     pub shard: Option<Shard>,
 }
@@ -84,7 +86,10 @@ impl Link {
                 None => self.dial().await?,
             };
             let answer = self.exchange(&mut connection, generation, &request).await?;
-            *slot = Some(connection);
+            // The buffers of one that has carried a shard are freed, and so wiped, at both ends.
+            if !request.carries_shard() {
+                *slot = Some(connection);
+            }
             Ok::<_, Failure>(answer)
         };
         let outcome = tokio::time::timeout(self.patience, exchange)
@@ -147,6 +152,7 @@ impl Link {
             member,
             instance,
             holds,
+            expires_on: channel.peer.expires_on,
             done,
             shard: shard.and_then(|shard| Shard::from_bytes(shard.expose())),
         })

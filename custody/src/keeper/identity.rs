@@ -5,17 +5,20 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::SystemTime;
+use std::time::Duration;
 
-use parking_lot::Mutex;
+use kith_protocol::DateTime;
 use rustls::RootCertStore;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::sign::CertifiedKey;
+use x509_cert::der::Decode;
+use x509_cert::ext::pkix::KeyUsage;
 use zeroize::Zeroizing;
 
 use super::tls::provider;
 use crate::Error;
+use crate::reloading::Reloading;
 
 /// The certificate, key and bundle, as `spiffe-helper` names them and as `spire-agent` does.
 pub(super) const NAMINGS: [[&str; 3]; 2] =
@@ -32,10 +35,29 @@ pub(super) struct Name {
     pub(super) id: String,
     pub(super) domain: String,
     pub(super) role: Role,
+    /// `None` for a certificate so short-lived that something must be renewing it, as SPIRE does.
+    pub(super) expires_on: Option<DateTime>,
+}
+
+const SHORT_LIVED: Duration = Duration::from_secs(60 * 86_400);
+
+/// X509-SVID, section 5.2, forbids that of a leaf.
+pub(super) fn may_sign_certificates(certificate: &CertificateDer<'_>) -> bool {
+    let parsed = x509_cert::Certificate::from_der(certificate).ok();
+    let usage = parsed.and_then(|parsed| parsed.tbs_certificate.get::<KeyUsage>().ok()?);
+    usage.is_some_and(|(_, usage)| usage.key_cert_sign() || usage.crl_sign())
+}
+
+fn expiry(certificate: &CertificateDer<'_>) -> Option<DateTime> {
+    let validity = x509_cert::Certificate::from_der(certificate).ok()?.tbs_certificate.validity;
+    let end = validity.not_after.to_unix_duration();
+    let lifetime = end.saturating_sub(validity.not_before.to_unix_duration());
+    (lifetime > SHORT_LIVED).then(|| DateTime::default() + end)
 }
 
 impl Name {
     pub(super) fn of(certificate: &CertificateDer<'_>) -> Option<Self> {
+        let expires_on = expiry(certificate);
         let certificate = webpki::EndEntityCert::try_from(certificate).ok()?;
         let [id] = certificate.valid_uri_names().collect::<Vec<_>>()[..] else { return None };
         let (domain, role) = match id.strip_prefix("spiffe://")?.split('/').collect::<Vec<_>>()[..]
@@ -48,6 +70,7 @@ impl Name {
             id: id.into(),
             domain: domain.into(),
             role,
+            expires_on,
         })
     }
 }
@@ -58,13 +81,10 @@ pub(super) struct Svid {
     pub(super) roots: Arc<RootCertStore>,
 }
 
-type Stamps = [Option<(SystemTime, u64)>; 3];
-
 /// The SVID in a folder, read again whenever its files change.
 pub struct Identity {
-    files: [PathBuf; 3],
     role: Role,
-    loaded: Mutex<(Stamps, Arc<Svid>)>,
+    svid: Reloading<Arc<Svid>, 3>,
 }
 
 impl Identity {
@@ -87,11 +107,7 @@ impl Identity {
                 folder.display()
             ))
         })?;
-        Ok(Self {
-            loaded: Mutex::new((stamps(&files), Arc::new(load(&files, role)?))),
-            files,
-            role,
-        })
+        Ok(Self { svid: Reloading::new(files, |files| load(files, role).map(Arc::new))?, role })
     }
 
     /// Its SPIFFE ID.
@@ -99,27 +115,14 @@ impl Identity {
         self.current().name.id.clone()
     }
 
-    /// Files that do not load, as when only some have been replaced yet, leave the last in use.
-    pub(super) fn current(&self) -> Arc<Svid> {
-        let (seen, svid) = &mut *self.loaded.lock();
-        let now = stamps(&self.files);
-        if std::mem::replace(seen, now) != now {
-            match load(&self.files, self.role) {
-                Ok(new) => {
-                    tracing::info!("loaded the new certificate of {}", new.name.id);
-                    *svid = Arc::new(new);
-                }
-                Err(error) => tracing::warn!("keeping the old identity: {error}"),
-            }
-        }
-        svid.clone()
+    /// When it expires, unless it is of the short-lived kind that renews itself.
+    pub fn expires_on(&self) -> Option<DateTime> {
+        self.current().name.expires_on
     }
-}
 
-fn stamps(files: &[PathBuf; 3]) -> Stamps {
-    files
-        .each_ref()
-        .map(|path| path.metadata().ok().and_then(|file| Some((file.modified().ok()?, file.len()))))
+    pub(super) fn current(&self) -> Arc<Svid> {
+        self.svid.current(|files| load(files, self.role).map(Arc::new))
+    }
 }
 
 fn load([chain, key, bundle]: &[PathBuf; 3], role: Role) -> Result<Svid, Error> {
@@ -138,6 +141,12 @@ fn load([chain, key, bundle]: &[PathBuf; 3], role: Role) -> Result<Svid, Error> 
             .ok_or_else(|| bad(path, &"it holds no PEM certificate"))
     };
     let own = certificates(chain)?;
+    if may_sign_certificates(&own[0]) {
+        return Err(bad(
+            chain,
+            &"it has the key usage keyCertSign or cRLSign, which an identity must not",
+        ));
+    }
     let mut roots = RootCertStore::empty();
     certificates(bundle)?
         .into_iter()

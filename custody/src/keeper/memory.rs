@@ -12,7 +12,7 @@ const SEALED: usize = SIZE + 41;
 /// Shards in locked memory, encrypted under a key that is drawn at start and kept apart.
 pub struct ShardMemory {
     key: MasterKey,
-    held: Vec<(GenerationId, Locked<SEALED>)>,
+    held: Vec<(Dealing, Locked<SEALED>)>,
 }
 
 impl Default for ShardMemory {
@@ -29,22 +29,31 @@ impl ShardMemory {
             let mut sealed = Locked::zeroed();
             sealed.copy_from_slice(&self.key.derive("memory").encrypt(&id.0, &*shard.to_bytes()));
             self.destroy(id);
-            self.held.push((id, sealed));
+            self.held.push((shard.dealing.clone(), sealed));
         }
         self.fetch(id).is_some_and(|held| held.digest() == shard.digest())
     }
 
     pub fn fetch(&self, generation: GenerationId) -> Option<Shard> {
-        let (_, sealed) = self.held.iter().find(|(id, _)| *id == generation)?;
+        let (_, sealed) = self.held.iter().find(|(dealing, _)| dealing.id == generation)?;
         Shard::from_bytes(&self.key.derive("memory").decrypt(&generation.0, &**sealed)?)
     }
 
     pub fn destroy(&mut self, generation: GenerationId) {
-        self.held.retain(|(id, _)| *id != generation);
+        self.held.retain(|(dealing, _)| dealing.id != generation);
     }
 
-    /// The dealings of which it has a shard that still decrypts.
+    /// The dealings of which it has a shard. Nothing is decrypted to say so.
     pub fn holds(&self) -> Vec<Dealing> {
-        self.held.iter().filter_map(|(id, _)| Some(self.fetch(*id)?.dealing.clone())).collect()
+        self.held.iter().map(|(dealing, _)| dealing.clone()).collect()
+    }
+
+    /// Drops a shard that no longer decrypts, so that a server sees the gap and refills it.
+    pub(super) fn fetch_or_drop(&mut self, generation: GenerationId) -> Option<Shard> {
+        let shard = self.fetch(generation);
+        if shard.is_none() {
+            self.destroy(generation);
+        }
+        shard
     }
 }

@@ -14,7 +14,7 @@ use rustls::{ConnectionCommon, SignatureScheme};
 use zeroize::Zeroizing;
 
 use super::Identity;
-use super::identity::{Name, Role, Svid};
+use super::identity::{Name, Role, Svid, may_sign_certificates};
 use super::tls::provider;
 use crate::{Dealing, Error, GenerationId};
 
@@ -61,6 +61,13 @@ wire_struct! {
     }
 }
 
+impl Request {
+    /// Whether it or its reply holds a shard.
+    pub(super) fn carries_shard(&self) -> bool {
+        matches!(self, Self::Store { .. } | Self::Fetch)
+    }
+}
+
 /// One end of one connection.
 pub struct Channel {
     own: Arc<Svid>,
@@ -89,6 +96,9 @@ impl Channel {
         certificate: CertificateDer<'static>,
         binding: [u8; 32],
     ) -> Result<Self, Error> {
+        if may_sign_certificates(&certificate) {
+            return Err(Error::new("the certificate has the key usage keyCertSign or cRLSign"));
+        }
         let peer = Name::of(&certificate)
             .filter(|peer| peer.role != own.name.role && peer.domain == own.name.domain);
         let wanted = if own.name.role == Role::Server { "keeper" } else { "server" };

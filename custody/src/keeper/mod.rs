@@ -13,7 +13,7 @@ pub use client::{Answer, Link};
 pub use identity::Identity;
 pub use memory::ShardMemory;
 pub use message::{Channel, Reply, Request};
-pub use service::serve;
+pub use service::{serve, serve_with_health};
 
 /// Where the time comes from.
 pub type Clock = std::sync::Arc<dyn Fn() -> kith_protocol::DateTime + Send + Sync>;

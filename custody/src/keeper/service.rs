@@ -37,8 +37,22 @@ struct Keeper {
 
 /// Serves for ever, starting with whatever is on `memory`.
 pub async fn serve(listener: TcpListener, identity: Identity, memory: ShardMemory, clock: Clock) {
+    serve_with_health(listener, None, identity, memory, clock).await;
+}
+
+/// The same, and answers `GET /readyz` in plain HTTP on `health`: 200 while it holds a shard.
+pub async fn serve_with_health(
+    listener: TcpListener,
+    health: Option<TcpListener>,
+    identity: Identity,
+    memory: ShardMemory,
+    clock: Clock,
+) {
     let keeper =
         Arc::new(Keeper { identity, clock, instance: Token::generate(), memory: memory.into() });
+    if let Some(health) = health {
+        tokio::spawn(answer_probes(health, keeper.clone()));
+    }
     let places = Arc::new(Semaphore::new(MAX_CONNECTIONS));
     loop {
         let Ok((socket, from)) = listener.accept().await else {
@@ -54,6 +68,32 @@ pub async fn serve(listener: TcpListener, identity: Identity, memory: ShardMemor
                 tracing::warn!("refused {from}: {error}");
             }
             drop(place);
+            crate::residue::note();
+        });
+    }
+}
+
+async fn answer_probes(listener: TcpListener, keeper: Arc<Keeper>) {
+    loop {
+        let Ok((socket, _)) = listener.accept().await else {
+            tokio::time::sleep(Duration::from_millis(100)).await;
+            continue;
+        };
+        let keeper = keeper.clone();
+        tokio::spawn(async move {
+            let service = service_fn(async |request: hyper::Request<Incoming>| {
+                let is_empty = keeper.memory.lock().holds().is_empty();
+                let (status, text) = match request.uri().path() {
+                    "/healthz" => (StatusCode::OK, "alive\n"),
+                    "/readyz" if is_empty => (StatusCode::SERVICE_UNAVAILABLE, "empty\n"),
+                    "/readyz" => (StatusCode::OK, "ready\n"),
+                    _ => (StatusCode::NOT_FOUND, "not found\n"),
+                };
+                Response::builder().status(status).body(Full::new(Bytes::from(text)))
+            });
+            let mut http = http1::Builder::new();
+            let probe = http.keep_alive(false).serve_connection(TokioIo::new(socket), service);
+            let _ = timeout(HANDSHAKE, probe).await;
         });
     }
 }
@@ -110,7 +150,7 @@ impl Keeper {
                 (Shard::from_bytes(shard.expose()).is_some_and(|shard| memory.store(&shard)), None)
             }
             Request::Fetch => memory
-                .fetch(generation)
+                .fetch_or_drop(generation)
                 .map_or((false, None), |shard| (true, Some(SecretValue::new(&*shard.to_bytes())))),
             Request::Destroy => {
                 memory.destroy(generation);

@@ -137,6 +137,21 @@ impl Presence {
         if let Phase::Sealed(round) = &self.phase { round.len() } else { 0 }
     }
 
+    pub fn is_open(&self) -> bool {
+        matches!(self.phase, Phase::Open { .. })
+    }
+
+    /// Each generation that a keeper says it holds, with how many of them do.
+    pub fn held_generations(&self) -> BTreeMap<GenerationId, usize> {
+        let mut counts = BTreeMap::new();
+        for watch in self.watches.values() {
+            let ids: std::collections::BTreeSet<_> =
+                watch.holds().iter().map(|held| held.id).collect();
+            ids.into_iter().for_each(|id| *counts.entry(id).or_default() += 1);
+        }
+        counts
+    }
+
     fn wanted(&self) -> GenerationId {
         self.adopted().unwrap_or(self.keepers.generation.id())
     }

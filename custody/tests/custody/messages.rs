@@ -12,7 +12,7 @@ const NOW: DateTime = DateTime::from_micros(1_800_000_000_000_000);
 fn identity(path: &str) -> Identity {
     let folder = tempfile::tempdir().unwrap();
     let (bundle, authority) = new_authority(NOW).unwrap();
-    for (name, content) in issue(path, (&bundle, &authority), NOW).unwrap() {
+    for (name, content) in issue(path, (&bundle, &authority), 0, NOW).unwrap() {
         std::fs::write(folder.path().join(name), content.as_bytes()).unwrap();
     }
     let folder = folder.path();

@@ -42,6 +42,12 @@ activities! {
         SealLifted = "custody.seal_lifted" { approved_by: Vec<Count> },
         Proposed = "custody.proposed" { proposal: String, change: String },
         Approved = "custody.approved" { proposal: String },
+        Withdrawn = "custody.withdrawn" { proposal: String },
+        FoundOtherGeneration = "custody.read_only" { generation_id: String },
+        Adopted = "custody.adopted" { approved_by: Vec<Count> },
+        Wrapped = "custody.wrapped" { approved_by: Vec<Count> },
+        Unwrapped = "custody.wrap_removed" { approved_by: Vec<Count> },
+        KeyDecrypted = "custody.mek_decrypted" {},
         HandedOver = "custody.handed_over" { generation_id: String, shown_back: Vec<Count> },
         ThresholdChanged = "custody.threshold_changed" {
             of: String,
@@ -128,6 +134,21 @@ impl CustodyActivity {
             Self::Proposed { proposal, change } => {
                 format!("made proposal {proposal}: {}", change.trim_end_matches('.'))
             }
+            Self::Withdrawn { proposal } => format!("withdrew proposal {proposal}"),
+            Self::FoundOtherGeneration { generation_id } => format!(
+                "stopped writing to the keepers, which hold generation {generation_id:.8} from \
+                 elsewhere"
+            ),
+            Self::Adopted { approved_by } => {
+                format!("took the keepers over, with {}", shards(approved_by))
+            }
+            Self::Wrapped { approved_by } => {
+                format!("let the server open by itself, with {}", shards(approved_by))
+            }
+            Self::Unwrapped { approved_by } => {
+                format!("stopped the server opening by itself, with {}", shards(approved_by))
+            }
+            Self::KeyDecrypted {} => "got the master key from its decrypt command".into(),
             Self::Approved { proposal } => format!("approved proposal {proposal}"),
             Self::HandedOver { generation_id, .. } => {
                 format!("confirmed generation {generation_id:.8}, which has taken over")

@@ -17,7 +17,7 @@ use crate::audit::SavedHead;
 use crate::config::Config;
 use crate::data_dir::{self, DataDir};
 use crate::error::{Error, Fault, Result, ensure};
-use crate::store::{Piece, SCHEMA_VERSION, Store};
+use crate::store::{Piece, Restoring, SCHEMA_VERSION, Store};
 use crate::transaction::write_server;
 use file::{Header, Reader, Writer};
 
@@ -47,6 +47,9 @@ pub enum Key {
     Operators(String),
     /// With the keepers alone.
     Keepers,
+    /// It was with the keepers alone, and the database here has another master key. The keepers
+    /// destroy the old key's shards at a rekey, so most likely nothing opens it.
+    FormerKeepers,
 }
 
 impl Header {
@@ -86,12 +89,12 @@ async fn write(config: &Config, path: &Path) -> Result<Summary> {
     let mut db = store.snapshot().await?;
     let row = db.custody().await?;
     let chains = db.chains().await?;
-    let operators = row.cell.as_ref().and_then(|cell| Registry::from_cell(cell, None)?.operators);
+
     let header = Header {
         schema_version: SCHEMA_VERSION as u64,
         created_on: config.clock.now(),
         key_check: row.key_check.0.into(),
-        generation: operators.map(|generation| generation.id().to_string()),
+        generation: operators_generation(row.cell.as_deref()),
         in_shards: row.cell.is_some(),
         heads: chains.iter().map(|chain| chain.saved_head().to_string()).collect(),
     };
@@ -123,24 +126,80 @@ fn read_through(input: impl BufRead) -> io::Result<(Header, u64)> {
     Ok((header, rows))
 }
 
-/// Reads a backup from end to end, and changes nothing.
+fn read(path: &Path) -> Result<(Header, u64)> {
+    File::open(path).map(BufReader::new).and_then(read_through).map_err(Fault::file(path))
+}
+
+/// Reads a backup from end to end, and changes nothing. It does not look at the database, so
+/// [`review`] says better what opens the backup.
 pub fn check(config: &Config, path: &Path) -> Result<Summary, Error> {
-    let (header, rows) =
-        File::open(path).map(BufReader::new).and_then(read_through).map_err(Fault::file(path))?;
+    let (header, rows) = read(path)?;
     Ok(header.summary(config, rows))
 }
 
+/// The same, and says what would open it if it were restored over the database that is here.
+pub async fn review(config: &Config, path: &Path) -> Result<Summary, Error> {
+    Ok(compare(config, path).await?.0)
+}
+
+/// Also says whether the database that is here has the backup's master key.
+async fn compare(config: &Config, path: &Path) -> Result<(Summary, bool)> {
+    let (mut header, rows) = read(path)?;
+    let Some((key_check, cell)) = Store::peek_at_custody(config).await? else {
+        return Ok((header.summary(config, rows), false));
+    };
+    let has_same_key = key_check.0 == *header.key_check.as_bytes();
+    if has_same_key {
+        header.generation = operators_generation(cell.as_deref());
+    }
+    let mut summary = header.summary(config, rows);
+    if !has_same_key && matches!(summary.key, Key::Keepers) {
+        summary.key = Key::FormerKeepers;
+    }
+    Ok((summary, has_same_key))
+}
+
+fn operators_generation(cell: Option<&[u8]>) -> Option<String> {
+    Some(Registry::from_cell(cell?, None)?.operators?.id().to_string())
+}
+
 /// Checks a backup, then restores it in one transaction. No server may be running. A database that
-/// is there already is overwritten only with `replace`.
+/// is there already is overwritten only with `replace`, and never by one that nothing would open.
 pub async fn restore(config: &Config, path: &Path, replace: bool) -> Result<Summary, Error> {
-    let summary = check(config, path)?;
+    Ok(put_back(config, path, replace, false).await?)
+}
+
+/// Overwrites the database that is there, even with one that nothing may open.
+pub async fn restore_by_force(config: &Config, path: &Path) -> Result<Summary, Error> {
+    Ok(put_back(config, path, true, true).await?)
+}
+
+async fn put_back(config: &Config, path: &Path, replace: bool, force: bool) -> Result<Summary> {
+    let (summary, keeps_custody) = compare(config, path).await?;
+    ensure(
+        force || !replace || !matches!(summary.key, Key::FormerKeepers),
+        Fault::unusable(
+            "this backup is under another master key than the database here, as it is if it is \
+             from before a rekey. Only keepers could open it, and they no longer hold that key, \
+             so nothing would open the result. Nothing was changed. To overwrite the database \
+             anyway, add --force",
+        ),
+    )?;
+    if !matches!(summary.key, Key::File(_)) {
+        DataDir(&config.data).expect_own_database(config)?;
+    }
     let failed = Fault::file(path);
     let (mut reader, header) =
         File::open(path).map(BufReader::new).and_then(Reader::new).map_err(&failed)?;
     data_dir::create_private_dir(&config.data)?;
     let store = Store::open(config).await?;
     let pieces = std::iter::from_fn(|| reader.next().map_err(&failed).transpose());
-    store.restore(header.schema_version as usize, replace, pieces).await?;
+    store
+        .restore(
+            Restoring { version: header.schema_version as usize, replace, keeps_custody },
+            pieces,
+        )
+        .await?;
     let restored = Activity::Restored { backup_of: header.created_on };
     write_server(&store, &config.clock, async |tx| {
         crate::uptime::after_restore(tx, &config.clock, header.created_on).await?;

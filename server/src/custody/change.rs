@@ -29,10 +29,16 @@ pub(super) async fn change_under<T>(
         row.key_check = key.check_value();
         row.cell = Some(registry.to_cell(key));
         tx.db.save_custody(&row).await?;
-        Ok((row, outcome))
+        Ok((tx.db.custody().await?, outcome))
     });
     let (row, outcome) = written.await?;
+    let has_rekeyed = new_key.is_some();
     custodian.learn(row, new_key)?;
+    if has_rekeyed {
+        // Until then, a copy of the database's files opens with the old key.
+        custodian.app.store.empty_log().await;
+        kith_custody::residue::note();
+    }
     Ok(outcome)
 }
 

@@ -14,6 +14,8 @@ pub(super) struct Contact {
     link: Result<Link, Error>,
     /// Why the last call failed, if it did.
     pub(super) problem: Mutex<Option<String>>,
+    /// When its identity expires, as of its last answer.
+    pub(super) expires_on: Mutex<Option<kith_protocol::DateTime>>,
     /// Held during a heartbeat, so that a slow keeper gets one at a time.
     pub(super) beating: tokio::sync::Mutex<()>,
     pub(super) refilling: tokio::sync::Mutex<()>,
@@ -46,6 +48,7 @@ impl Contact {
             member: member.clone(),
             link: link(config, identity, &member.url, Some(member.id.clone())),
             problem: Mutex::default(),
+            expires_on: Mutex::default(),
             beating: Default::default(),
             refilling: Default::default(),
         })
@@ -60,6 +63,9 @@ impl Contact {
             Ok(link) => link.call(generation, request).await,
             Err(error) => Err(error.clone()),
         };
+        if let Ok(answer) = &outcome {
+            *self.expires_on.lock() = answer.expires_on;
+        }
         let mut problem = self.problem.lock();
         if let Err(error) = &outcome
             && problem.is_none()

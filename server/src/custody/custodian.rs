@@ -19,7 +19,7 @@ use crate::activity::{Actor, CustodyActivity};
 use crate::app::App;
 use crate::config::Config;
 use crate::data_dir::DataDir;
-use crate::error::{Fault, Result, ensure};
+use crate::error::{Fault, Refusal, Result, ensure};
 use crate::store::{CustodyRow, Store};
 
 pub(super) const SEALED_BY_OPERATOR: &str = "an operator has sealed the server";
@@ -82,26 +82,42 @@ impl Custodian {
         self.journal.write(&self.app).await;
     }
 
-    pub(super) fn open(
+    /// Opens the vault once `how` is in the audit log. `wipes` is the node's count from when the
+    /// key began to be rebuilt, so that a seal meanwhile wins.
+    pub(super) async fn open(
         &self,
-        node: &mut Node,
         key: MasterKey,
-        generation: GenerationId,
-        used: &[Count],
+        wipes: u64,
+        how: CustodyActivity,
     ) -> Result<()> {
+        registry_in(&self.node.lock().row, Some(&key))?;
+        self.journal
+            .write_with(&self.app, async |tx| {
+                ensure(!tx.db.custody().await?.held, Refusal::Sealed)?;
+                tx.record(&Actor::Server, how).await
+            })
+            .await?;
+        let mut node = self.node.lock();
+        ensure(node.wipes == wipes && !node.is_held(), Refusal::Sealed)?;
         registry_in(&node.row, Some(&key))?;
         self.app.vault.put(Some(Arc::new(key)));
         node.tally = Tally::default();
         tracing::info!("unsealed: the master key is rebuilt");
-        let rebuilt = CustodyActivity::KeyRebuilt {
-            shares_used: used.to_vec(),
-            generation_id: generation.to_string(),
-        };
-        self.journal.add(&Actor::Server, rebuilt);
         Ok(())
     }
 
+    /// Wipes the key if the database counts a seal that this node has not obeyed yet.
+    pub(super) fn obey_seals(&self, seals: u64) {
+        let mut node = self.node.lock();
+        if seals > node.seals_obeyed {
+            node.seals_obeyed = seals;
+            self.wipe(&mut node, SEALED_BY_OPERATOR);
+            self.follow_registry(&mut node);
+        }
+    }
+
     pub(super) fn wipe(&self, node: &mut Node, reason: &str) {
+        node.wipes += 1;
         let was_open = self.app.vault.is_open();
         self.app.forget_secrets();
         node.tally = Tally::default();
@@ -114,6 +130,7 @@ impl Custodian {
             let generation_id = generation.map(|id| id.to_string());
             let wiped = CustodyActivity::KeyWiped { reason: reason.into(), generation_id };
             self.journal.add(&Actor::Server, wiped);
+            self.app.hub.custody.notify_one();
         }
     }
 
@@ -134,6 +151,7 @@ impl Custodian {
             vault.put(Some(Arc::new(key)));
         }
         if row.seals != node.row.seals {
+            node.seals_obeyed = row.seals;
             self.wipe(node, SEALED_BY_OPERATOR);
         }
         let has_shards = row.cell.is_some() || node.registry.is_some();
@@ -174,6 +192,10 @@ impl Custodian {
             node.contacts.entry(member.id.clone()).or_insert_with(|| self.contact(member));
         }
     }
+}
+
+pub(super) fn key_rebuilt(generation: GenerationId, shares_used: Vec<Count>) -> CustodyActivity {
+    CustodyActivity::KeyRebuilt { shares_used, generation_id: generation.to_string() }
 }
 
 fn intervals(config: &Config) -> Intervals {

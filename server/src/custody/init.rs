@@ -87,6 +87,7 @@ impl Init {
             registry.keepers = Some(Keepers { generation, members });
         }
 
+        data.expect_own_database(config)?;
         data_dir::create_private_dir(data.0)?;
         let store = Store::open(config).await?;
         store.migrate().await?;
@@ -100,6 +101,10 @@ impl Init {
             refused(
                 "This server's key is in shards already. Change them with `kith custody rekey`.",
             ),
+        )?;
+        ensure(
+            before.key_check != NO_KEY || !data.key_file().exists(),
+            data.key_of_another_database(),
         )?;
         let old_key =
             (before.key_check != NO_KEY).then(|| key_file::read(&data, &before)).transpose()?;

@@ -5,6 +5,8 @@ use parking_lot::Mutex;
 
 use crate::activity::{Actor, CustodyActivity};
 use crate::app::App;
+use crate::error::Result;
+use crate::transaction::ServerTx;
 
 /// Past this many unwritten entries, further ones reach only the log.
 const CAPACITY: usize = 4096;
@@ -26,21 +28,31 @@ impl Journal {
     }
 
     pub(super) async fn write(&self, app: &App) {
+        if !self.waiting.lock().is_empty()
+            && let Err(fault) = self.write_with(app, async |_| Ok(())).await
+        {
+            tracing::debug!("audit entries wait: {fault}");
+        }
+    }
+
+    /// Writes what is waiting and then does `work`, in one transaction.
+    pub(super) async fn write_with<T>(
+        &self,
+        app: &App,
+        work: impl AsyncFnOnce(&mut ServerTx<'_>) -> Result<T>,
+    ) -> Result<T> {
         let _turn = self.writing.lock().await;
         let entries = self.waiting.lock().clone();
         let count = entries.len();
-        if count == 0 {
-            return;
-        }
-        let written = app.write_server(async |tx| {
-            for (by, activity) in entries {
-                tx.record(&by, activity).await?;
-            }
-            Ok(())
-        });
-        match written.await {
-            Ok(()) => drop(self.waiting.lock().drain(..count)),
-            Err(fault) => tracing::debug!("{count} audit entries wait: {fault}"),
-        }
+        let outcome = app
+            .write_server(async |tx| {
+                for (by, activity) in entries {
+                    tx.record(&by, activity).await?;
+                }
+                work(tx).await
+            })
+            .await?;
+        self.waiting.lock().drain(..count);
+        Ok(outcome)
     }
 }

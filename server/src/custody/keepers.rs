@@ -7,11 +7,11 @@ use futures_util::future::join_all;
 use kith_custody::keeper::Request;
 use kith_custody::presence::{Order, Presence};
 use kith_custody::registry::{Keepers, Member};
-use kith_custody::{Dealing, GenerationId, Tally};
+use kith_custody::{Dealing, GenerationId, MasterKey, Tally};
 use kith_protocol::Count;
 
 use super::contact::Contact;
-use super::custodian::Custodian;
+use super::custodian::{Custodian, key_rebuilt};
 use super::dealing::keeper_filled;
 use super::node::Node;
 use super::refresh::refresh;
@@ -34,6 +34,7 @@ pub(super) async fn watch(custodian: Arc<Custodian>) {
         if Tally::expire(&mut node.tally, now, custodian.app.config.unseal_timeout) {
             tracing::warn!("wiped the shards given so far, since no further one came");
             note(&custodian, CustodyActivity::ProgressWiped {});
+            kith_custody::residue::note();
         }
     }
 }
@@ -66,7 +67,9 @@ pub(super) fn drive(
 
 fn obey(custodian: &Arc<Custodian>, node: &mut Node, order: Order) {
     let contact = |member: &Member| node.contacts[&member.id].clone();
+    let is_read_only = node.read_only(&custodian.app.config).is_some();
     match order {
+        Order::Refill(..) | Order::Destroy(..) | Order::Refresh(_) if is_read_only => {}
         Order::Fetch(member, generation) => {
             let shared = custodian.clone();
             let contact = contact(&member);
@@ -87,10 +90,8 @@ fn obey(custodian: &Arc<Custodian>, node: &mut Node, order: Order) {
             });
         }
         Order::Open(key, generation, used) => {
-            if let Err(fault) = custodian.open(node, key, generation, &used) {
-                tracing::error!("staying sealed: {fault}");
-                custodian.wipe(node, "the key cannot be used");
-            }
+            let opening = open(custodian.clone(), key, node.wipes, key_rebuilt(generation, used));
+            custodian.app.tasks.spawn(opening);
         }
         Order::Wipe => {
             custodian.wipe(node, "the keepers' quorum did not return within the grace period")
@@ -137,6 +138,17 @@ fn obey(custodian: &Arc<Custodian>, node: &mut Node, order: Order) {
     }
 }
 
+async fn open(custodian: Arc<Custodian>, key: MasterKey, wipes: u64, how: CustodyActivity) {
+    if let Err(fault) = custodian.open(key, wipes, how).await {
+        tracing::error!("staying sealed: {fault}");
+        tokio::time::sleep(custodian.app.config.presence_heartbeat).await;
+        let mut node = custodian.node.lock();
+        if node.wipes == wipes && !custodian.app.vault.is_open() {
+            custodian.wipe(&mut node, "the key cannot be used");
+        }
+    }
+}
+
 async fn heartbeat(custodian: Arc<Custodian>, contact: Arc<Contact>, generation: GenerationId) {
     let Ok(_only) = contact.beating.try_lock() else { return };
     if let Ok(answer) = contact.call(generation, Request::Heartbeat).await {
@@ -166,6 +178,7 @@ async fn fetch(custodian: &Arc<Custodian>, contact: &Contact, generation: Genera
     if let Some(shard) = &answer.shard
         && !custodian.app.vault.is_open()
     {
+        kith_custody::residue::note();
         note(
             custodian,
             CustodyActivity::ShardFetched {
@@ -198,7 +211,9 @@ async fn refill(
     // Another node may have refreshed, and a generation that is destroyed must not come back.
     custodian.sync().await?;
     let shard = {
-        let (key, registry) = custodian.node.lock().vouched(&custodian.app)?;
+        let node = custodian.node.lock();
+        node.check_may_write(&custodian.app.config)?;
+        let (key, registry) = node.vouched(&custodian.app)?;
         let is_owed = |keepers: Keepers| {
             keepers.generation.dealing == dealing
                 && keepers.index_of(&contact.member.id) == Some(index)
@@ -208,7 +223,7 @@ async fn refill(
         }
         dealing.shard(&key, index)
     };
-    let answer = contact.store(&shard).await?;
+    let answer = contact.store(&shard).await.inspect(|_| kith_custody::residue::note())?;
     tracing::info!("refilled keeper {}", contact.member.id);
     note(&custodian, keeper_filled(&contact.member, &shard));
     drive(&custodian, |presence, now| presence.heard(&contact.member.id, answer.holds, now));

@@ -4,11 +4,14 @@
 //! alone, and is no public API.
 #![allow(missing_docs, reason = "items are documented where their name does not say it all")]
 
+mod apply;
 mod change;
+mod command;
 mod contact;
 mod copies;
 mod custodian;
 mod dealing;
+mod expiry;
 mod init;
 mod jobs;
 mod journal;
@@ -16,12 +19,14 @@ mod keepers;
 mod key_file;
 mod node;
 mod operators;
+mod ownership;
 mod proposals;
 mod record;
 mod refresh;
 mod replies;
 mod rotation;
 mod status;
+mod wrap;
 
 pub use copies::Copies;
 pub use init::{Init, Plan};
@@ -30,10 +35,11 @@ pub use replies::*;
 
 pub use crate::store::ShardCopy;
 
+pub(crate) use apply::apply;
 pub(crate) use copies::{copies, keep_copies};
 pub(crate) use custodian::{Custodian, Startup};
 pub(crate) use jobs::start;
 pub(crate) use operators::{confirm, seal, unseal, verify};
-pub(crate) use proposals::{apply, approve, describe, propose};
+pub(crate) use proposals::{approve, describe, list, propose, withdraw};
 pub(crate) use refresh::refresh;
 pub(crate) use status::{check_keepers, status};

@@ -21,6 +21,12 @@ pub(super) struct Node {
     pub(super) registry: Option<Registry>,
     /// A `seal` that the database has yet to hear of.
     pub(super) unrecorded_seal: bool,
+    /// How often the key has been wiped. One that was rebuilt before the last time opens nothing.
+    pub(super) wipes: u64,
+    /// The count of seals that this node has wiped its key for.
+    pub(super) seals_obeyed: u64,
+    /// Why the decrypt command has not opened the node.
+    pub(super) wrap_problem: Option<String>,
     pub(super) tally: Tally,
     pub(super) presence: Option<Presence>,
     pub(super) contacts: BTreeMap<String, Arc<Contact>>,
@@ -33,6 +39,9 @@ pub(super) struct Node {
 impl Node {
     pub(super) fn new(row: CustodyRow, now: DateTime) -> Self {
         Self {
+            wipes: 0,
+            seals_obeyed: row.seals,
+            wrap_problem: None,
             row,
             registry: None,
             unrecorded_seal: false,
@@ -57,8 +66,15 @@ impl Node {
         self.elapsed
     }
 
+    /// When the shards given so far will be wiped, unless another comes.
+    pub(super) fn tally_lapses_on(&mut self, app: &App) -> Option<String> {
+        let left =
+            self.tally.deadline(app.config.unseal_timeout)?.saturating_sub(self.elapsed(app));
+        Some((app.now() + left).to_string())
+    }
+
     pub(super) fn is_held(&self) -> bool {
-        self.row.held || self.unrecorded_seal
+        self.row.held || self.unrecorded_seal || self.seals_obeyed > self.row.seals
     }
 
     /// The key, and the registry that it vouches for. No shard is dealt on the word of any other.

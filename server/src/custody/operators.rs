@@ -7,11 +7,10 @@ use kith_custody::{BadShard, Generation, MasterKey, Shard, combine};
 use kith_protocol::Count;
 
 use super::change::change_under;
-use super::custodian::Custodian;
-use super::custodian::SEALED_BY_OPERATOR;
+use super::custodian::{Custodian, SEALED_BY_OPERATOR, key_rebuilt};
 use super::record::{self, refused};
-use super::refresh;
 use super::replies::{Confirmation, Dealt};
+use super::{refresh, wrap};
 use crate::activity::{Actor, CustodyActivity};
 use crate::error::{Fault, Refusal, Result, ensure};
 use crate::throttle::Credential;
@@ -81,12 +80,13 @@ impl Shown {
     }
 }
 
-/// A shard that comes when none is needed is checked, and dropped.
-pub(crate) async fn unseal(custodian: &Custodian, from: IpAddr, text: &str) -> Result<()> {
+/// Says whether this shard has completed a quorum. One that comes when none is needed is checked,
+/// and dropped.
+pub(crate) async fn unseal(custodian: &Custodian, from: IpAddr, text: &str) -> Result<bool> {
     let shown = Shown::check(custodian, from, text, Registry::recognize).await?;
     let _turn = custodian.turn.lock().await;
     if custodian.app.vault.is_open() {
-        return Ok(());
+        return Ok(false);
     }
     let is_token;
     let is_held;
@@ -100,7 +100,7 @@ pub(crate) async fn unseal(custodian: &Custodian, from: IpAddr, text: &str) -> R
     let useless = "This token only approves changes and lifts a seal. The key itself is with the \
                    keepers: see `kith custody status`.";
     ensure(!is_token || is_held, refused(useless))?;
-    let Some((key, used)) = shown.count(custodian, from)? else { return Ok(()) };
+    let Some((key, used)) = shown.count(custodian, from)? else { return Ok(false) };
     let row = custodian
         .app
         .write_server(async |tx| {
@@ -118,13 +118,16 @@ pub(crate) async fn unseal(custodian: &Custodian, from: IpAddr, text: &str) -> R
         })
         .await?;
     custodian.learn(row, None)?;
-    let mut node = custodian.node.lock();
-    ensure(!node.unrecorded_seal, Refusal::Sealed)?;
+    let wipes = custodian.node.lock().wipes;
+    ensure(!custodian.node.lock().unrecorded_seal, Refusal::Sealed)?;
     if !is_token {
-        custodian.open(&mut node, key, shown.generation.id(), &used)?;
-        node.presence.iter_mut().for_each(|presence| presence.opened_by_operators());
+        custodian.open(key, wipes, key_rebuilt(shown.generation.id(), used)).await?;
+        let mut node = custodian.node.lock();
+        if node.wipes == wipes {
+            node.presence.iter_mut().for_each(|presence| presence.opened_by_operators());
+        }
     }
-    Ok(())
+    Ok(true)
 }
 
 pub(crate) async fn verify(
@@ -153,25 +156,44 @@ pub(crate) async fn confirm(
         .app
         .vault
         .master()
-        .map_err(|_| refused("The server is sealed. Unseal it with the old shards first."))?
-        .check_value();
+        .map_err(|_| refused("The server is sealed. Unseal it with the old shards first."))?;
     let id = shown.generation.id();
     let threshold = shown.generation.dealing.threshold;
     let Some((key, used)) = shown.count(custodian, from)? else {
-        let progress = custodian.node.lock().tally.progress(id);
-        return Ok(Confirmation { progress, threshold, in_use: false, rekeyed: None });
+        let mut node = custodian.node.lock();
+        let lapses_on = node.tally_lapses_on(&custodian.app);
+        let holder = Some(custodian.app.node_name.clone());
+        return Ok(Confirmation {
+            progress: node.tally.progress(id),
+            threshold,
+            in_use: false,
+            rekeyed: None,
+            node: holder,
+            lapses_on,
+        });
     };
-    let new_key = (key.check_value() != current).then_some(key);
+    let (_, before) = custodian.node.lock().vouched(&custodian.app)?;
+    let is_of_tokens = before.is_of_tokens(&shown.generation, &current);
+    let key = if is_of_tokens { MasterKey::generate() } else { key };
+    let new_key = (key.check_value() != current.check_value()).then_some(key);
+    drop(current);
     let rekeyed = new_key.is_some();
+    let wrapped = match &new_key {
+        Some(key) if before.wrapped.is_some() => {
+            Some(wrap::encrypt(&custodian.app.config, key).await?)
+        }
+        _ => None,
+    };
     let dealt = match &new_key {
         Some(key) => refresh::for_new_key(custodian, key).await?,
         None => None,
     };
     change_under(custodian, new_key, async |tx, registry, _| {
-        let old = registry.operators.as_ref().map(|old| old.dealing.threshold);
+        let old = if is_of_tokens { registry.people() } else { registry.operators.as_ref() };
+        let old = old.map(|old| old.dealing.threshold);
         // Once more, since this registry is authenticated and cannot change under the lock.
         ensure(*registry.recognize_pending(&shown.shard)? == shown.generation, record::ALTERED)?;
-        registry.hand_over(id)?;
+        registry.hand_over(id, is_of_tokens)?;
         if let Some(dealt) = &dealt {
             dealt.commit(tx, registry).await?;
         }
@@ -179,6 +201,14 @@ pub(crate) async fn confirm(
             !rekeyed || dealt.is_some() == registry.keepers.is_some(),
             refused("The keepers have just changed. Show the shards again."),
         )?;
+        if rekeyed {
+            ensure(
+                wrapped.is_some() == registry.wrapped.is_some(),
+                refused("The wrapping has just changed. Show the shards again."),
+            )?;
+            registry.note_rekey(wrapped);
+            tx.db.set_read_only(None).await?;
+        }
         tx.db.keep_only_copies_of(id).await?;
         if old != Some(threshold) {
             let changed = CustodyActivity::ThresholdChanged {
@@ -199,6 +229,8 @@ pub(crate) async fn confirm(
         threshold,
         in_use: true,
         rekeyed: Some(rekeyed),
+        node: None,
+        lapses_on: None,
     })
 }
 
@@ -225,9 +257,10 @@ pub(super) async fn record_seal(custodian: &Custodian) -> Result<()> {
     if !custodian.node.lock().unrecorded_seal {
         return Ok(());
     }
+    // With the journal, so that the seal and its audit entry are stored together or not at all.
     let row = custodian
-        .app
-        .write_server(async |tx| {
+        .journal
+        .write_with(&custodian.app, async |tx| {
             let mut row = tx.db.custody().await?;
             row.seals += 1;
             row.held = true;

@@ -1,25 +1,26 @@
 //! Changes that no one person may make: proposed with the admin token, approved with shards, and
-//! carried out by whoever holds the proposal's ticket.
+//! carried out, in `apply`, by whoever holds the proposal's ticket.
 
 use std::net::IpAddr;
 
+use data_encoding::BASE64;
+use kith_custody::delivery::Recipient;
 use kith_custody::keeper::Request;
-use kith_custody::registry::{Change, Proposal, Registry, Split};
-use kith_custody::{BadShard, Dealing, GenerationId, MasterKey, Scheme};
+use kith_custody::registry::{Change, DeliveryKey, Proposal, Registry, Split};
+use kith_custody::{BadShard, Dealing, GenerationId, Scheme};
 use kith_protocol::address::ServerAddress;
-use kith_protocol::{Count, Token, printable};
+use kith_protocol::{Bytes, Count, DateTime, Token, printable, series};
 use serde::{Deserialize, Serialize};
 
-use super::change::{change, change_under};
+use super::change::change;
 use super::custodian::Custodian;
-use super::dealing::{dealing_for, enrol, shards_dealt};
+use super::dealing::{dealing_for, enrol};
 use super::operators::Shown;
 use super::record::refused;
-use super::replies::{Applied, ProposalSummary};
-use super::{keepers, refresh};
+use super::replies::ProposalSummary;
+use super::wrap;
 use crate::activity::{Actor, CustodyActivity};
 use crate::error::{Refusal, Result, ensure};
-use std::sync::Arc;
 
 /// What is asked for. Whatever is left out stays as it is.
 #[derive(Serialize, Deserialize)]
@@ -27,6 +28,10 @@ use std::sync::Arc;
 pub enum ChangeRequest {
     Rekey(SplitRequest),
     Issue(SplitRequest),
+    Adopt,
+    Wrap {
+        on: bool,
+    },
     Keepers {
         #[serde(default)]
         add: Vec<String>,
@@ -44,12 +49,36 @@ pub struct SplitRequest {
     pub scheme: Option<String>,
     pub threshold: Option<Count>,
     pub shares: Option<Count>,
+    /// For each shard an OpenPGP key or a native age recipient, in base 64, or none at all.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub recipients: Vec<String>,
 }
 
 impl SplitRequest {
-    fn over(self, old: Option<&Dealing>) -> Result<Split> {
+    fn delivery_keys(&self, split: &Split, now: DateTime) -> Result<Vec<DeliveryKey>> {
+        let invalid = |why: String| {
+            Refusal::InvalidBody(format!("One of `recipients` cannot be used: {why}"))
+        };
+        let mut keys: Vec<DeliveryKey> = Vec::new();
+        for encoded in &self.recipients {
+            let key =
+                BASE64.decode(encoded.as_bytes()).map_err(|error| invalid(error.to_string()))?;
+            let name =
+                Recipient::without_plugin(&key, now).map_err(|error| invalid(error.0))?.name();
+            ensure(
+                keys.iter().all(|other| other.name != name),
+                invalid("it is listed twice".into()),
+            )?;
+            keys.push(DeliveryKey { name, key: Bytes(key) });
+        }
+        let fits = keys.is_empty() || keys.len() == usize::from(split.shards.get());
+        ensure(fits, refused("Give one key for each shard.")).map(|()| keys)
+    }
+
+    fn over(&self, old: Option<&Dealing>) -> Result<Split> {
         let scheme = self
             .scheme
+            .as_ref()
             .map(|name| name.parse())
             .transpose()
             .or(Err(Refusal::InvalidBody("`scheme` is gf256 or p256".into())))?;
@@ -74,19 +103,40 @@ async fn settle(
     registry: &Registry,
     request: ChangeRequest,
 ) -> Result<Change> {
-    let operators = registry.operators.as_ref().map(|operators| &operators.dealing);
+    let config = &custodian.app.config;
+    let now = custodian.app.now();
     let (add, remove, threshold, force) = match request {
-        ChangeRequest::Rekey(wanted)
-            if operators.is_none() && wanted == SplitRequest::default() =>
-        {
-            return Ok(Change::Rekey { split: None });
-        }
         ChangeRequest::Rekey(wanted) => {
-            return Ok(Change::Rekey { split: Some(wanted.over(operators)?) });
+            let no_operators = "This server has no operators' shards, so it has no threshold to \
+                                change. Run `kith custody issue` first.";
+            ensure(
+                registry.operators.is_some() || wanted.threshold.is_none(),
+                refused(no_operators),
+            )?;
+            custodian.node.lock().check_may_rekey(config)?;
+            let split = wanted.over(registry.people().map(|people| &people.dealing))?;
+            return Ok(Change::Rekey {
+                recipients: wanted.delivery_keys(&split, now)?,
+                split: Some(split),
+            });
         }
-        ChangeRequest::Issue(wanted) => return Ok(Change::Issue { split: wanted.over(None)? }),
+        ChangeRequest::Issue(wanted) => {
+            let split = wanted.over(None)?;
+            return Ok(Change::Issue { recipients: wanted.delivery_keys(&split, now)?, split });
+        }
+        ChangeRequest::Adopt => {
+            ensure(!config.drill, refused("This is a drill, which never takes the keepers over."))?;
+            return Ok(Change::Adopt);
+        }
+        ChangeRequest::Wrap { on } => {
+            if on && registry.keepers.is_none() {
+                wrap::commands(config)?;
+            }
+            return Ok(Change::Wrap { on });
+        }
         ChangeRequest::Keepers { add, remove, threshold, force } => (add, remove, threshold, force),
     };
+    custodian.node.lock().check_may_write(config)?;
     let mut members =
         registry.keepers.as_ref().map(|keepers| keepers.members.clone()).unwrap_or_default();
     for name in &remove {
@@ -117,16 +167,38 @@ async fn settle(
     Ok(Change::Keepers { members, threshold })
 }
 
-fn in_words(change: &Change) -> String {
+fn in_words(change: &Change, registry: &Registry) -> String {
+    let deal = |what: String, recipients: &[DeliveryKey]| match recipients {
+        [] => format!("whoever proposed this {what}"),
+        _ => format!(
+            "out {what}, each encrypted to one of {}",
+            series(recipients.iter().map(|one| &one.name), "and")
+        ),
+    };
     let shards = |split: &Split| {
         format!("{} operators' shards, of which {} open the server", split.shards, split.threshold)
     };
+    let sweep = if registry.keepers.is_some() {
+        " Every other generation on the keepers is destroyed."
+    } else {
+        ""
+    };
     match change {
-        Change::Rekey { split: None } => "Replace the master key.".into(),
-        Change::Rekey { split: Some(split) } => {
-            format!("Replace the master key, and give whoever proposed this {}.", shards(split))
+        Change::Rekey { split: Some(split), recipients } if registry.operators.is_some() => {
+            format!("Replace the master key, and give {}.{sweep}", deal(shards(split), recipients))
         }
-        Change::Issue { split } => format!("Give whoever proposed this {}.", shards(split)),
+        Change::Rekey { recipients, .. } => format!(
+            "Replace the master key, and give {}.{sweep}",
+            deal("new approval tokens".into(), recipients)
+        ),
+        Change::Issue { split, recipients } => format!("Give {}.", deal(shards(split), recipients)),
+        Change::Adopt => "Let this database take the keepers over. Any other server that uses \
+                          them loses its shards."
+            .into(),
+        Change::Wrap { on: true } => {
+            "Let the server open by itself, through its decrypt command.".into()
+        }
+        Change::Wrap { on: false } => "Stop the server opening by itself.".into(),
         Change::Keepers { members, .. } if members.is_empty() => "Do without keepers.".into(),
         Change::Keepers { members, threshold } => {
             let members: Vec<_> =
@@ -136,14 +208,32 @@ fn in_words(change: &Change) -> String {
     }
 }
 
+/// What a change deals to people, if anything. A rekey that names no split keeps the present one.
+pub(super) fn split_of(change: &Change, registry: &Registry) -> Option<Split> {
+    match change {
+        Change::Rekey { split: Some(split), .. } | Change::Issue { split, .. } => {
+            Some(split.clone())
+        }
+        Change::Rekey { split: None, .. } => {
+            SplitRequest::default().over(Some(&registry.people()?.dealing)).ok()
+        }
+        _ => None,
+    }
+}
+
+pub(super) fn open_ones(registry: &Registry, now: DateTime) -> Vec<ProposalSummary> {
+    let open = registry.proposals.iter().filter(|proposal| now < proposal.expires_on);
+    open.map(|proposal| summary(registry, proposal)).collect()
+}
+
 fn summary(registry: &Registry, proposal: &Proposal) -> ProposalSummary {
-    let shares = match &proposal.change {
-        Change::Rekey { split: Some(split) } | Change::Issue { split } => split.shards.get(),
-        _ => 0,
-    };
+    let shares = split_of(&proposal.change, registry).map_or(0, |split| split.shards.get());
     ProposalSummary {
+        expires_on: proposal.expires_on.to_string(),
+        deals_tokens: matches!(proposal.change, Change::Rekey { .. })
+            && registry.operators.is_none(),
         id: proposal.id(),
-        description: in_words(&proposal.change),
+        description: in_words(&proposal.change, registry),
         shares: shares.into(),
         approvals: proposal.approvals.len(),
         needed: registry.approvals_needed(&proposal.change),
@@ -164,7 +254,7 @@ pub(crate) async fn propose(
         let proposal = registry.propose(ticket.digest(), wanted, tx.now)?.clone();
         let proposed = CustodyActivity::Proposed {
             proposal: proposal.id(),
-            change: in_words(&proposal.change),
+            change: in_words(&proposal.change, registry),
         };
         tx.record(by, proposed).await?;
         let ticket = Some(ticket.expose_hex().into());
@@ -199,92 +289,21 @@ pub(crate) async fn approve(
     .await
 }
 
-pub(crate) async fn apply(
-    custodian: &Arc<Custodian>,
-    by: &Actor,
-    ticket: &Token,
-) -> Result<Applied> {
+pub(crate) async fn list(custodian: &Custodian) -> Result<Vec<ProposalSummary>> {
     custodian.sync().await?;
-    let (key, mut known) = custodian.node.lock().vouched(&custodian.app)?;
-    // It is used up only by the transaction that carries it out, so a failure can be tried again.
-    let proposal = known.take_approved(ticket.digest(), custodian.app.now())?;
-    let use_up = |registry: &mut Registry, now| -> Result<()> {
-        let unchanged = registry.take_approved(ticket.digest(), now)? == proposal;
-        ensure(unchanged, refused("The proposal has just changed. Try again."))
-    };
-    match proposal.change.clone() {
-        Change::Rekey { split: Some(split) } | Change::Issue { split } => {
-            let new_key = matches!(proposal.change, Change::Rekey { .. }).then(MasterKey::generate);
-            change(custodian, async |tx, registry, key| {
-                use_up(registry, tx.now)?;
-                let (generation, shards) =
-                    Dealing::new(split.scheme, split.threshold, split.shards)?
-                        .deal(new_key.as_ref().unwrap_or(key), tx.now)?;
-                tx.record(by, shards_dealt(&generation, "operators")).await?;
-                registry.await_confirmation(generation);
-                Ok(Applied {
-                    shards: shards.iter().map(|shard| shard.to_text()).collect(),
-                    ..Applied::default()
-                })
-            })
-            .await
-        }
-        Change::Rekey { split: None } => {
-            let new_key = MasterKey::generate();
-            let staged =
-                refresh::stage(custodian, by, "the master key is being replaced", &new_key, None)
-                    .await?;
-            change_under(custodian, Some(new_key), async |tx, registry, _| {
-                use_up(registry, tx.now)?;
-                registry.void_the_unfinished();
-                staged.commit(tx, registry).await.map(|()| Applied::default())
-            })
-            .await
-        }
-        Change::Keepers { members, threshold } => {
-            let staged = refresh::stage(
-                custodian,
-                by,
-                "the keepers change",
-                &key,
-                Some((members.clone(), threshold)),
-            )
-            .await?;
-            let old = change(custodian, async |tx, registry, current| {
-                use_up(registry, tx.now)?;
-                ensure(current.check_value() == key.check_value(), Refusal::Sealed)?;
-                let old = registry.keepers.clone();
-                staged.commit(tx, registry).await?;
-                // Another list of keepers was drawn up against the one that has just gone.
-                registry.proposals.retain(|other| !matches!(other.change, Change::Keepers { .. }));
-                let of = "keepers".to_owned();
-                let old_k = old.as_ref().map(|old| old.generation.dealing.threshold);
-                let new_k = registry.keepers.as_ref().map(|_| threshold);
-                let approved_by = proposal.approvals.iter().copied().collect();
-                let changed = if old_k == new_k {
-                    CustodyActivity::KeepersChanged { of, old_k, new_k, approved_by }
-                } else {
-                    CustodyActivity::ThresholdChanged { of, old_k, new_k, approved_by }
-                };
-                tx.record(by, changed).await.map(|()| old)
-            })
-            .await?;
-            keepers::heartbeat_all(custodian).await;
-            let mut applied = Applied::default();
-            let Some(old) = old else { return Ok(applied) };
-            for leaving in
-                old.members.iter().filter(|old| members.iter().all(|member| member.id != old.id))
-            {
-                if custodian
-                    .contact(leaving)
-                    .call(old.generation.id(), Request::Destroy)
-                    .await
-                    .is_err()
-                {
-                    applied.unreached.push(leaving.id.clone());
-                }
-            }
-            Ok(applied)
-        }
-    }
+    Ok(open_ones(custodian.node.lock().registry()?, custodian.app.now()))
+}
+
+pub(crate) async fn withdraw(
+    custodian: &Custodian,
+    by: &Actor,
+    id: &str,
+) -> Result<ProposalSummary> {
+    change(custodian, async |tx, registry, _| {
+        let proposal = registry.proposal(id, tx.now)?.clone();
+        registry.proposals.retain(|other| *other != proposal);
+        tx.record(by, CustodyActivity::Withdrawn { proposal: proposal.id() }).await?;
+        Ok(summary(registry, &proposal))
+    })
+    .await
 }

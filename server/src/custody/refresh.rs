@@ -3,6 +3,7 @@
 //! opens.
 
 use futures_util::future::join_all;
+use kith_custody::keeper::Request;
 use kith_custody::presence::Holding;
 use kith_custody::registry::{Keepers, Member, Registry};
 use kith_custody::{Generation, GenerationId, MasterKey, Scheme, Shard};
@@ -17,11 +18,16 @@ use crate::activity::{Actor, CustodyActivity};
 use crate::error::{Result, ensure};
 use crate::transaction::ServerTx;
 
+/// No honest keeper holds more generations than this.
+const MAX_HELD: usize = 8;
+
 /// A generation that a quorum of its keepers holds, and that the database has yet to move on to.
 pub(super) struct Staged {
     id: GenerationId,
     keepers: Option<Keepers>,
     adopted: Option<GenerationId>,
+    /// At a rekey, every other generation that a keeper held.
+    others: Vec<GenerationId>,
     updated: Vec<String>,
 }
 
@@ -33,6 +39,7 @@ impl Staged {
         registry: &mut Registry,
     ) -> Result<()> {
         registry.commit(self.id, self.keepers.clone(), self.adopted)?;
+        registry.retire(self.others.iter().copied());
         let completed = CustodyActivity::RefreshCompleted {
             new_gen: self.id.to_string(),
             nodes_updated: self.updated.clone(),
@@ -119,6 +126,7 @@ pub(super) async fn stage(
             id,
             keepers: generation.map(|generation| Keepers { generation, members }),
             adopted,
+            others: Vec::new(),
             updated,
         }),
         Err(fault) => {
@@ -168,11 +176,48 @@ pub(super) async fn for_new_key(custodian: &Custodian, key: &MasterKey) -> Resul
     if custodian.node.lock().presence.is_none() {
         return Ok(None);
     }
-    stage(custodian, &Actor::Server, "the master key is being replaced", key, None).await.map(Some)
+    custodian.node.lock().check_may_rekey(&custodian.app.config)?;
+    let others = destroy_others(custodian).await?;
+    let staged =
+        stage(custodian, &Actor::Server, "the master key is being replaced", key, None).await?;
+    Ok(Some(Staged { others, ..staged }))
+}
+
+/// Destroys every generation on the keepers but those that may be needed to open this database.
+/// That also makes room for the new one.
+async fn destroy_others(custodian: &Custodian) -> Result<Vec<GenerationId>> {
+    let contacts: Vec<_> = custodian.node.lock().contacts.values().cloned().collect();
+    let asking =
+        contacts.iter().map(|contact| contact.call(GenerationId([0; 16]), Request::Heartbeat));
+    let answers = join_all(asking).await;
+    // Afterwards, so that whatever another node has dealt meanwhile is known.
+    custodian.sync().await?;
+    let needed = {
+        let node = custodian.node.lock();
+        let registry = node.registry()?;
+        let adopted = node.presence.as_ref().and_then(|presence| presence.adopted());
+        [registry.keepers_generation(), registry.staged.as_ref().map(|staged| staged.id), adopted]
+    };
+    let mut others = Vec::new();
+    for (contact, answer) in contacts.iter().zip(answers) {
+        let held = answer.into_iter().flat_map(|answer| answer.holds).take(MAX_HELD);
+        for id in held
+            .map(|dealing| dealing.id)
+            .filter(|&id| !needed.contains(&Some(id)))
+            .collect::<Vec<_>>()
+        {
+            let _ = contact.call(id, Request::Destroy).await;
+            others.push(id);
+        }
+    }
+    others.sort();
+    others.dedup();
+    Ok(others)
 }
 
 pub(crate) async fn refresh(custodian: &Custodian, by: &Actor, reason: &str) -> Result<Refreshed> {
     let key = custodian.app.vault.master()?;
+    custodian.node.lock().check_may_write(&custodian.app.config)?;
     let staged = stage(custodian, by, reason, &key, None).await?;
     change(custodian, async |tx, registry, current| {
         ensure(

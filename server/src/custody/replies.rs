@@ -1,5 +1,6 @@
 //! What the routes under `/custody` answer, as JSON. The `kith` command reads the same types.
 
+use crate::store::ShardCopy;
 use std::fmt;
 
 use kith_custody::Generation;
@@ -71,6 +72,21 @@ pub struct Details {
     /// While degraded, the seconds until the key is wiped, unless no timer runs.
     pub seals_in: Option<u64>,
     pub mails: bool,
+    /// The node that answers.
+    pub node: String,
+    /// When the shards that this node has been given are wiped, unless another comes.
+    pub progress_lapses_on: Option<String>,
+    pub proposals: Vec<ProposalSummary>,
+    /// Whether it opens by itself, through its decrypt command.
+    pub wrapped: bool,
+    /// Whether it only reads from its keepers.
+    pub read_only: bool,
+    /// The generations on the keepers that this database did not deal.
+    pub other_generations: Vec<String>,
+    /// The seconds until the first identity expires, of those that do not renew themselves.
+    pub identity_expires_in: Option<u64>,
+    /// What an operator should act on, as sentences.
+    pub warnings: Vec<String>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -154,6 +170,11 @@ pub struct Confirmation {
     /// Once it is in use, whether the master key is new.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rekeyed: Option<bool>,
+    /// Until then, the node in whose memory the shards are, and when it wipes them.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub node: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lapses_on: Option<String>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -174,6 +195,11 @@ pub struct ProposalSummary {
     /// What carries it out. Only whoever proposes it gets this.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub ticket: Option<Zeroizing<String>>,
+    #[serde(default)]
+    pub expires_on: String,
+    /// Whether it deals approval tokens, rather than operators' shards.
+    #[serde(default)]
+    pub deals_tokens: bool,
 }
 
 #[derive(Serialize, Deserialize, Default)]
@@ -182,4 +208,13 @@ pub struct Applied {
     pub shards: Vec<Zeroizing<String>>,
     /// Keepers that have been removed, and may still hold an old shard.
     pub unreached: Vec<String>,
+    /// In place of `shards`, where the proposal names the keys to encrypt them to.
+    #[serde(default)]
+    pub copies: Vec<ShardCopy>,
+    /// What has been dealt, if anything.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub generation: Option<Dealt>,
+    /// Why the master key should now be replaced, if it should.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub rekey_due: Option<String>,
 }

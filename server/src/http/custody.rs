@@ -30,7 +30,8 @@ pub(super) fn routes() -> Router<Shared> {
         .route("/custody/seal", post(seal))
         .route("/custody/refresh", post(refresh))
         .route("/custody/keepers/check", post(check_keepers))
-        .route("/custody/proposals", post(propose))
+        .route("/custody/proposals", post(propose).get(list))
+        .route("/custody/proposals/{id}/withdraw", post(withdraw))
         .route("/custody/proposals/{id}", get(describe))
         .route("/custody/proposals/{id}/approve", post(approve))
         .route("/custody/apply", post(apply))
@@ -78,6 +79,14 @@ struct PublicStatus {
     progress: usize,
 }
 
+#[derive(Serialize)]
+struct Unsealing {
+    #[serde(flatten)]
+    status: PublicStatus,
+    /// Whether the shard was the last of a quorum.
+    completed: bool,
+}
+
 fn public_status(custodian: &Arc<Custodian>) -> PublicStatus {
     let Status { state, threshold, progress, .. } = custody::status(custodian);
     PublicStatus { state, threshold, progress }
@@ -94,9 +103,10 @@ async fn status(custodian: CustodyState, parts: Parts) -> Result<Response> {
 async fn unseal(
     custodian: CustodyState,
     WithShard(from, shard): WithShard,
-) -> Result<Json<PublicStatus>> {
+) -> Result<Json<Unsealing>> {
     let outcome = custody::unseal(&custodian, from, &shard).await;
-    audited(&custodian, outcome.map(|()| public_status(&custodian))).await
+    let answer = |completed| Unsealing { status: public_status(&custodian), completed };
+    audited(&custodian, outcome.map(answer)).await
 }
 
 async fn verify(
@@ -140,6 +150,18 @@ async fn propose(
 ) -> Result<Json<ProposalSummary>> {
     let request: ChangeRequest = json_body(&custodian.app, body).await?;
     custody::propose(&custodian, &admin.actor(), request).await.map(Json)
+}
+
+async fn list(custodian: CustodyState, _: Admin) -> Result<Json<Value>> {
+    Ok(Json(json!({ "proposals": custody::list(&custodian).await? })))
+}
+
+async fn withdraw(
+    custodian: CustodyState,
+    admin: Admin,
+    Path(id): Path<String>,
+) -> Result<Json<ProposalSummary>> {
+    custody::withdraw(&custodian, &admin.actor(), &id).await.map(Json)
 }
 
 async fn describe(

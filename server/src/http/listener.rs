@@ -5,6 +5,7 @@ use std::convert::Infallible;
 use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use axum::Router;
@@ -33,6 +34,9 @@ use crate::throttle::network;
 
 /// The request line and the headers together.
 const MAX_HEAD: usize = 32 * 1024;
+/// A connection that has been used may idle this many times `client_timeout`. That is 2 minutes,
+/// so a balancer, which commonly waits 1, is the one to close it.
+const IDLE_FACTOR: u32 = 4;
 
 pub(crate) fn bind(address: SocketAddr) -> Result<(TcpListener, SocketAddr)> {
     let bind = || -> io::Result<_> {
@@ -150,7 +154,9 @@ async fn serve(
     peer: Peer,
 ) {
     let router = TowerToHyperService::new(router);
+    let is_used = AtomicBool::new(false);
     let service = service_fn(|mut request: hyper::Request<Incoming>| {
+        is_used.store(true, Ordering::Relaxed);
         let peer = peer.clone().behind(&app.config.trusted_proxies, request.headers());
         let from = peer.address;
         request.extensions_mut().insert(peer);
@@ -161,11 +167,18 @@ async fn serve(
     let mut connection = std::pin::pin!(
         http1::Builder::new()
             .timer(TokioTimer::new())
-            .header_read_timeout(app.config.client_timeout)
+            .header_read_timeout(app.config.client_timeout.saturating_mul(IDLE_FACTOR))
             .max_buf_size(MAX_HEAD)
             .serve_connection(TokioIo::new(stream), service)
     );
-    if app.stopping.child_token().run_until_cancelled(connection.as_mut()).await.is_none() {
+    let closing = app.connections.read().child_token();
+    let serving = async {
+        let is_open = timeout(app.config.client_timeout, connection.as_mut()).await.is_err();
+        if is_open && is_used.load(Ordering::Relaxed) {
+            let _ = connection.as_mut().await;
+        }
+    };
+    if closing.run_until_cancelled(serving).await.is_none() {
         connection.as_mut().graceful_shutdown();
         let _ = connection.await;
     }
@@ -207,6 +220,12 @@ async fn answer(
         }
     });
     app.metrics.request(command, status, took);
+    // A shard must not stay in a connection's buffers.
+    let may_hold_shard = uri.path().starts_with("/custody/") || uri.path() == "/console/unseal";
+    if may_hold_shard && method == hyper::Method::POST {
+        response.headers_mut().insert("connection", HeaderValue::from_static("close"));
+        kith_custody::residue::note();
+    }
     if let Ok(id) = HeaderValue::try_from(id) {
         response.headers_mut().insert("x-request-id", id);
     }

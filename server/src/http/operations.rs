@@ -36,6 +36,7 @@ async fn check_ready(app: &State) -> Result<()> {
     ensure(!app.stopping.is_cancelled(), Refusal::Unavailable("The server is stopping"))?;
     let key = app.vault.master()?.check_value();
     ensure(app.store.read().await?.custody().await?.key_check == key, Refusal::Sealed)?;
+    ensure(app.store.takes_writes().await?, Refusal::Unavailable("The database is read-only"))?;
     Ok(())
 }
 
@@ -44,12 +45,20 @@ pub(super) async fn metrics(app: State, custodian: CustodyState, parts: Parts) -
     let own = app.config.metrics_token.as_ref().map(|token| digest(token.expose_secret()));
     Admin::check(&app, &parts, headers::bearer(&parts.headers), own).await?;
     app.metrics.set("kith_event_streams", app.hub.sweep() as f64);
-    if let Ok(letters) = async { app.store.read().await?.count_letters().await }.await {
-        app.metrics.set("kith_outbox_letters", letters as f64);
+    if let Ok(backlog) = async { app.store.read().await?.backlog().await }.await {
+        let waited =
+            backlog.stuck.as_ref().map_or(0, |stuck| app.now().micros() - stuck.since.micros());
+        let reply = backlog.stuck.and_then(|stuck| crate::mail::reply_code(&stuck.error));
+        app.metrics.set("kith_outbox_letters", backlog.letters as f64);
+        app.metrics.set("kith_outbox_oldest_seconds", (waited / 1_000_000) as f64);
+        app.metrics.set("kith_outbox_last_reply", reply.map_or(0.0, f64::from));
     }
     let status = custody::status(&custodian);
     for state in custody::State::ALL {
         app.metrics.set_state("kith_custody_state", state.as_str(), state == status.state);
+    }
+    if let Some(seconds) = status.details.identity_expires_in {
+        app.metrics.set("kith_identity_expiry_seconds", seconds as f64);
     }
     app.metrics.set("kith_keepers", status.details.keepers.len() as f64);
     app.metrics.set("kith_keepers_present", status.details.keepers_present as f64);

@@ -1,6 +1,6 @@
 //! Who is at the other end of a request, seen through any trusted proxies.
 
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 
 use axum::http::HeaderMap;
 use ipnet::IpNet;
@@ -32,13 +32,24 @@ impl Peer {
         }
         let lines = headers.get_all("x-forwarded-for").iter().rev();
         for hop in lines.flat_map(|line| line.to_str().unwrap_or_default().rsplit(',')) {
-            match hop.trim().parse::<IpAddr>() {
-                Ok(address) if is_proxy(proxies, self.address) => {
-                    self.address = address.to_canonical()
-                }
-                _ => break,
+            if !is_proxy(proxies, self.address) {
+                break;
             }
+            let Some(address) = address_in(hop.trim()) else {
+                self.address = UNKNOWN;
+                break;
+            };
+            self.address = address.to_canonical();
         }
         self
     }
+}
+
+/// Stands for a client whose address cannot be read, who must not pass for the proxy.
+const UNKNOWN: IpAddr = IpAddr::V4(Ipv4Addr::UNSPECIFIED);
+
+/// Some gateways add the client's port, or put brackets around an IPv6 address.
+fn address_in(hop: &str) -> Option<IpAddr> {
+    let with_port = hop.parse().ok().map(|socket: SocketAddr| socket.ip());
+    with_port.or_else(|| hop.trim_matches(['[', ']']).parse().ok())
 }

@@ -2,9 +2,8 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::SystemTime;
 
-use parking_lot::Mutex;
+use kith_custody::reloading::Reloading;
 use rustls::ServerConfig;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
@@ -14,13 +13,8 @@ use crate::Config;
 use crate::data_dir::read_text;
 use crate::error::{Fault, Result};
 
-type Stamps = [Option<(SystemTime, u64)>; 2];
-
-pub(crate) struct Tls {
-    /// The certificate chain and its key.
-    files: [PathBuf; 2],
-    loaded: Mutex<(Stamps, TlsAcceptor)>,
-}
+/// Its files are the certificate chain and its key.
+pub(crate) struct Tls(Reloading<TlsAcceptor, 2>);
 
 impl Tls {
     pub(crate) fn of(config: &Config) -> Result<Option<Self>> {
@@ -29,24 +23,11 @@ impl Tls {
             (Some(cert), Some(key)) => [cert.clone(), key.clone()],
             _ => return Err(Fault::unusable("TLS needs both --tls-cert and --tls-key")),
         };
-        Ok(Some(Self { loaded: Mutex::new((stamps(&files), load(&files)?)), files }))
+        Ok(Some(Self(Reloading::new(files, load)?)))
     }
 
-    /// Reads the files again if they have changed. A pair that does not load, as when only one of
-    /// the two has been replaced yet, leaves the last good one in use.
     pub(super) fn acceptor(&self) -> TlsAcceptor {
-        let (seen, acceptor) = &mut *self.loaded.lock();
-        let current = stamps(&self.files);
-        if std::mem::replace(seen, current) != current {
-            match load(&self.files) {
-                Ok(new) => {
-                    *acceptor = new;
-                    tracing::info!("loaded the new TLS certificate");
-                }
-                Err(fault) => tracing::warn!("keeping the old TLS certificate: {fault}"),
-            }
-        }
-        acceptor.clone()
+        self.0.current(load)
     }
 }
 
@@ -56,12 +37,6 @@ impl Tls {
 )]
 pub(crate) fn provider() -> Arc<rustls::crypto::CryptoProvider> {
     Arc::new(rustls::crypto::ring::default_provider())
-}
-
-fn stamps(files: &[PathBuf; 2]) -> Stamps {
-    files
-        .each_ref()
-        .map(|path| path.metadata().ok().and_then(|file| Some((file.modified().ok()?, file.len()))))
 }
 
 fn load([cert, key]: &[PathBuf; 2]) -> Result<TlsAcceptor> {

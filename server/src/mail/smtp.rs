@@ -1,36 +1,28 @@
-//! Handing one message to a mail server.
+//! The mail settings, and the making of a message.
 
 use std::sync::atomic::AtomicBool;
-use std::time::Duration;
 
-use kith_protocol::{Email, printable};
+use super::exchange::{Relay, Undelivered};
+use kith_protocol::printable;
+use lettre::Message;
 use lettre::message::Mailbox;
-use lettre::message::header::ContentType;
+use lettre::message::header::{ContentType, MIME_VERSION_1_0};
 use lettre::transport::smtp::authentication::Credentials;
 use lettre::transport::smtp::client::{Certificate, CertificateStore, Tls, TlsParameters};
-use lettre::{AsyncSmtpTransport, AsyncTransport, Message, Tokio1Executor};
+use lettre::transport::smtp::extension::ClientId;
 use secrecy::ExposeSecret;
+use url::{Host, Url};
 
 use crate::config::Config;
 use crate::data_dir::read_text;
 use crate::error::{Fault, Result, ensure};
-
-const PATIENCE: Duration = Duration::from_secs(30);
+use crate::store::Letter;
 
 pub(crate) struct Mailer {
-    transport: AsyncSmtpTransport<Tokio1Executor>,
+    relay: Relay,
     from: Mailbox,
-    /// Whether the last letter failed, in which case no request waits for the next.
+    /// Whether the last letter got no answer, in which case no request waits for the next.
     pub(crate) failing: AtomicBool,
-}
-
-#[derive(Debug, thiserror::Error)]
-pub(crate) enum Undelivered {
-    /// The address is no good.
-    #[error("{0}")]
-    Never(String),
-    #[error("{0}")]
-    Later(String),
 }
 
 impl Mailer {
@@ -43,7 +35,7 @@ impl Mailer {
                  their own",
             )
         };
-        let url = url::Url::parse(url)
+        let url = Url::parse(url)
             .ok()
             .filter(|url| url.username().is_empty() && url.password().is_none())
             .ok_or_else(malformed)?;
@@ -56,11 +48,8 @@ impl Mailer {
         };
         let is_private = !matches!(tls, Tls::None)
             || host.parse().map_or(host == "localhost", |ip: std::net::IpAddr| ip.is_loopback());
-        let mut builder = AsyncSmtpTransport::<Tokio1Executor>::builder_dangerous(host)
-            .tls(tls)
-            .port(url.port().unwrap_or(port));
-        match (&config.smtp_user, &config.smtp_password) {
-            (None, None) => {}
+        let credentials = match (&config.smtp_user, &config.smtp_password) {
+            (None, None) => None,
             (Some(user), Some(password)) => {
                 ensure(
                     is_private,
@@ -68,65 +57,52 @@ impl Mailer {
                         "the SMTP password would travel in clear; use smtp:// or smtps://",
                     ),
                 )?;
-                builder = builder
-                    .credentials(Credentials::new(user.clone(), password.expose_secret().into()));
+                Some(Credentials::new(user.clone(), password.expose_secret().into()))
             }
             _ => {
                 return Err(Fault::unusable(
                     "give both --smtp-user and --smtp-password-file, or neither",
                 ));
             }
-        }
+        };
         let from = config.smtp_from.as_ref().and_then(|from| from.parse().ok());
         let from = from.ok_or(Fault::unusable(
             "mail needs a sender; give --smtp-from, as in \"Kith <kith@example.com>\"",
         ))?;
-        Ok(Some(Self { transport: builder.build(), from, failing: AtomicBool::new(false) }))
+        let port = url.port().unwrap_or(port);
+        let relay =
+            Relay { host: host.into(), port, tls, hello: hello(config, &from), credentials };
+        Ok(Some(Self { relay, from, failing: AtomicBool::new(false) }))
     }
 
-    pub(crate) async fn send(
-        &self,
-        to: &Email,
-        name: &str,
-        subject: &str,
-        body: String,
-    ) -> Result<(), Undelivered> {
-        let address = to
-            .as_str()
-            .trim()
-            .parse()
+    /// A letter keeps its `Message-ID` across tries, so that a duplicate is known for one.
+    pub(crate) async fn send(&self, letter: &Letter, body: String) -> Result<(), Undelivered> {
+        let address = letter.address.as_str().trim().parse();
+        let address = address
             .map_err(|_| Undelivered::Never("it is no address that SMTP can carry".into()))?;
+        let name = (!letter.name.is_empty()).then(|| printable(&letter.name));
         let message = Message::builder()
             .from(self.from.clone())
-            .to(Mailbox::new((!name.is_empty()).then(|| printable(name)), address))
-            .subject(subject)
-            .message_id(Some(format!(
-                "<{}@{}>",
-                kith_protocol::AttemptId::generate(),
-                self.from.email.domain()
-            )))
+            .to(Mailbox::new(name, address))
+            .subject(&letter.subject)
+            .message_id(Some(format!("<{}@{}>", letter.id, self.from.email.domain())))
+            .header(MIME_VERSION_1_0)
             .header(ContentType::TEXT_PLAIN)
             .body(body)
             .map_err(|error| Undelivered::Never(error.to_string()))?;
-        match tokio::time::timeout(PATIENCE, self.transport.send(message)).await {
-            Ok(Ok(_)) => Ok(()),
-            Ok(Err(error)) if is_about_the_address(&error) => {
-                Err(Undelivered::Never(printable(&error.to_string())))
-            }
-            Ok(Err(error)) => Err(Undelivered::Later(printable(&error.to_string()))),
-            Err(_) => Err(Undelivered::Later("no answer in 30 s".into())),
-        }
+        self.relay.deliver(&message).await
     }
 }
 
-/// Whether the mailbox does not exist. Any other refusal may come from a setting that an operator
-/// can mend, such as the sender or the right to relay, so the letter is kept.
-fn is_about_the_address(error: &lettre::transport::smtp::Error) -> bool {
-    let code = error.status().map(u16::from);
-    let text = error.to_string();
-    let blames_something_else =
-        [" 5.7.", " 5.1.7", " 5.1.8"].iter().any(|class| text.contains(class));
-    matches!(code, Some(550 | 551 | 553)) && !blames_something_else
+/// The name to greet a relay with: the host of `public_url`, or else the sender's domain.
+fn hello(config: &Config, from: &Mailbox) -> ClientId {
+    let url = config.public_url.as_ref().and_then(|url| Url::parse(&url.to_string()).ok());
+    match url.as_ref().and_then(Url::host) {
+        Some(Host::Domain(name)) => ClientId::Domain(name.into()),
+        Some(Host::Ipv4(address)) => ClientId::Ipv4(address),
+        Some(Host::Ipv6(address)) => ClientId::Ipv6(address),
+        None => ClientId::Domain(from.email.domain().into()),
+    }
 }
 
 fn trust(config: &Config, host: &str) -> Result<TlsParameters> {

@@ -1,8 +1,9 @@
 //! What the database says of the master key, and every cell that depends on that key.
 
+use super::sql::Composed;
 use kith_custody::{CheckValue, GenerationId};
 use kith_protocol::crypto::Digest;
-use kith_protocol::{AttemptId, Count, DateTime, UserId};
+use kith_protocol::{AttemptId, Count, DateTime, UserId, wire_enum};
 use serde::{Deserialize, Serialize};
 
 use super::row::{Row, ToSql};
@@ -19,6 +20,17 @@ pub(crate) struct CustodyRow {
     pub(crate) cell: Option<Vec<u8>>,
     pub(crate) seals: u64,
     pub(crate) held: bool,
+    pub(crate) read_only: Option<ReadOnly>,
+}
+
+wire_enum! {
+    /// Why a database only reads from its keepers.
+    pub(crate) enum ReadOnly {
+        /// `restore` has made it afresh.
+        Restored = "restored",
+        /// It has found on them a generation that it did not deal.
+        FoundOther = "found_other",
+    }
 }
 
 /// A cell that an organization's key encrypts.
@@ -50,11 +62,32 @@ impl Db {
                 cell: row.get("custody")?,
                 seals: row.get("seals")?,
                 held: row.get("held")?,
+                read_only: row
+                    .get::<Option<String>>("read_only")?
+                    .map(|why| why.parse().unwrap_or(ReadOnly::Restored)),
             })
         };
-        self.one("SELECT key_check, custody, seals, held FROM server", &[], read).await
+        self.one("SELECT key_check, custody, seals, held, read_only FROM server", &[], read).await
     }
 
+    /// The key's check value and the registry, which every version of the schema has. `None` if the
+    /// database is empty.
+    pub(crate) async fn custody_of_any_version(
+        &mut self,
+    ) -> Result<Option<(CheckValue, Option<Vec<u8>>)>> {
+        if self.schema_version().await? == 0 {
+            return Ok(None);
+        }
+        let read = |row: &Row| Ok((CheckValue(row.get("key_check")?), row.get("custody")?));
+        self.optional("SELECT key_check, custody FROM server", &[], read).await
+    }
+
+    pub(crate) async fn set_read_only(&mut self, why: Option<ReadOnly>) -> Result<()> {
+        self.run("UPDATE server SET read_only = $1", &[&why.map(ReadOnly::as_str)]).await?;
+        self.notify_custody().await
+    }
+
+    /// It leaves `read_only` as it is.
     pub(crate) async fn save_custody(&mut self, row: &CustodyRow) -> Result<()> {
         let sql = "UPDATE server SET key_check = $1, custody = $2, seals = $3, held = $4";
         self.run(sql, &[&row.key_check.0, &row.cell, &row.seals, &row.held]).await?;
@@ -138,12 +171,12 @@ impl Db {
                 ),
             };
         let select = format!("SELECT {column} FROM {table} WHERE org = $1 AND {condition}");
-        let new = change(self.value(sqlx::AssertSqlSafe(select), &params).await?);
+        let new = change(self.value(Composed(&select), &params).await?);
         params.push(&new);
         let update = format!(
             "UPDATE {table} SET {column} = ${} WHERE org = $1 AND {condition}",
             params.len()
         );
-        self.run(sqlx::AssertSqlSafe(update), &params).await
+        self.run(Composed(&update), &params).await
     }
 }

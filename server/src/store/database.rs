@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::fs::File;
 use std::sync::Arc;
 
+use super::postgres;
 use kith_protocol::OrganizationId;
 use parking_lot::RwLock;
 
@@ -22,7 +23,7 @@ pub(crate) struct Store {
 #[allow(clippy::large_enum_variant, reason = "there is one")]
 pub(super) enum Backend {
     Sqlite { readers: Arc<Pool>, writer: Writer, known: KnownOrganizations, _lock: Option<File> },
-    Postgres(sqlx::PgPool),
+    Postgres(Arc<postgres::Pool>),
 }
 
 /// One process owns a SQLite file, so it can keep the organizations' rows in memory.
@@ -44,8 +45,33 @@ impl Store {
     pub(crate) async fn read(&self) -> Result<Db> {
         Ok(match &self.backend {
             Backend::Sqlite { readers, .. } => Db::sqlite(readers.lease()?),
-            Backend::Postgres(pool) => Db::postgres(pool.acquire().await?),
+            Backend::Postgres(pool) => Db::postgres(pool.lease().await?),
         })
+    }
+
+    /// The same, without waiting behind connections that are stuck.
+    pub(crate) async fn connect_apart(&self) -> Result<Db> {
+        match &self.backend {
+            Backend::Sqlite { .. } => self.read().await,
+            Backend::Postgres(pool) => {
+                Ok(Db::postgres(postgres::Lease::apart(pool.connect().await?)))
+            }
+        }
+    }
+
+    /// False on a standby, and on a database that has been made read-only.
+    pub(crate) async fn takes_writes(&self) -> Result<bool> {
+        if !self.is_shared() {
+            return Ok(true);
+        }
+        let sql = "SELECT (current_setting('transaction_read_only') = 'off')::int::bigint";
+        let mut db = self.read().await?;
+        let takes_writes: bool = db.value(sql, &[]).await?;
+        if !takes_writes {
+            // The setting lasts as long as the session, so only a new one sees it lifted.
+            db.discard();
+        }
+        Ok(takes_writes)
     }
 
     /// Whether several nodes may use this database at once.
@@ -76,13 +102,24 @@ impl Store {
         Ok(found)
     }
 
+    /// What has been erased or replaced stays in SQLite's log until that is emptied. If a reader is
+    /// in the way, the next call does it.
+    pub(crate) async fn empty_log(&self) {
+        if let Backend::Sqlite { writer, .. } = &self.backend
+            && let Err(fault) = writer.checkpoint().await
+        {
+            tracing::debug!("the database's log is left for later: {fault}");
+        }
+    }
+
     pub(crate) async fn close(&self) {
+        self.empty_log().await;
         match &self.backend {
             Backend::Sqlite { readers, writer, .. } => {
                 readers.close();
                 writer.close().await;
             }
-            Backend::Postgres(pool) => pool.close().await,
+            Backend::Postgres(pool) => pool.close(),
         }
     }
 }

@@ -1,11 +1,12 @@
 //! Every row of the database as a stream of pieces, and back. It knows no table by name.
 
+use super::sql::Composed;
+use kith_custody::registry::Registry;
 use kith_protocol::{Bytes, wire_struct, wire_union};
-use sqlx::AssertSqlSafe;
 
 use super::migrations::{SCHEMA_VERSION, tables};
 use super::row::{Row, ToSql, Value};
-use super::{Db, Store};
+use super::{Db, ReadOnly, Store};
 use crate::error::{Fault, Result, ensure};
 
 wire_struct! {
@@ -92,7 +93,7 @@ impl Db {
                 let cells = kinds.iter().zip(&columns).map(|(kind, column)| kind.read(row, column));
                 visit(Piece::Row { cells: cells.collect::<Result<_>>()? })
             };
-            self.each(sqlx::SqlSafeStr::into_sql_str(AssertSqlSafe(sql)), &[], &mut read).await?;
+            self.each(Composed(&sql), &[], &mut read).await?;
         }
         self.end("ROLLBACK").await
     }
@@ -125,12 +126,21 @@ impl Db {
                         kinds.iter().zip(&cells).map(|(kind, cell)| kind.value(cell)).collect();
                     let params: Vec<_> =
                         values.iter().map(|value| value as &(dyn ToSql + Sync)).collect();
-                    self.run(AssertSqlSafe(insert.as_str()), &params).await?;
+                    self.run(Composed(&insert), &params).await?;
                 }
             }
         }
         Ok(())
     }
+}
+
+pub(crate) struct Restoring {
+    /// That of the dump's schema.
+    pub(crate) version: usize,
+    pub(crate) replace: bool,
+    /// Whether the database that is there has the same master key. Its record of custody then
+    /// stays, since that names the shards and keepers of today.
+    pub(crate) keeps_custody: bool,
 }
 
 impl Store {
@@ -149,8 +159,7 @@ impl Store {
     /// Fills the database from a dump of schema `version` and migrates it, in one transaction.
     pub(crate) async fn restore(
         &self,
-        version: usize,
-        replace: bool,
+        Restoring { version, replace, keeps_custody }: Restoring,
         pieces: impl Iterator<Item = Result<Piece>> + Send,
     ) -> Result<()> {
         let mut open = self.begin().await?;
@@ -164,12 +173,33 @@ impl Store {
                  elsewhere",
             ),
         )?;
-        for table in tables(found) {
-            db.script(AssertSqlSafe(format!("DROP TABLE {table}"))).await?;
+        db.apply_migrations(found, SCHEMA_VERSION).await?;
+        let present = if keeps_custody { Some(db.custody().await?) } else { None };
+        db.script("CREATE TEMPORARY TABLE present_copies AS SELECT * FROM shard_copies").await?;
+        for table in tables(SCHEMA_VERSION) {
+            db.change_schema(Composed(&format!("DROP TABLE {table}"))).await?;
         }
         db.apply_migrations(0, version).await?;
         db.load(version, pieces).await?;
         db.apply_migrations(version, SCHEMA_VERSION).await?;
+        match present {
+            Some(row) => {
+                db.save_custody(&row).await?;
+                db.set_read_only(row.read_only).await?;
+                db.script(
+                    "DELETE FROM shard_copies; INSERT INTO shard_copies SELECT * FROM \
+                     present_copies",
+                )
+                .await?;
+            }
+            None => {
+                let registry =
+                    db.custody().await?.cell.and_then(|cell| Registry::from_cell(&cell, None));
+                let has_keepers = registry.is_some_and(|registry| registry.keepers.is_some());
+                db.set_read_only(has_keepers.then_some(ReadOnly::Restored)).await?;
+            }
+        }
+        db.script("DROP TABLE present_copies").await?;
         open.commit().await
     }
 }

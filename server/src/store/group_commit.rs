@@ -30,6 +30,8 @@ struct Member {
 struct Group {
     db: Option<Db>,
     members: Vec<Member>,
+    /// Whether nothing has been committed since the log was last emptied.
+    is_log_empty: bool,
 }
 
 /// One writer's turn. If it is dropped unfinished, what it has written is rolled back.
@@ -61,6 +63,15 @@ impl Writer {
             group.db = Some(db);
         }
         Ok(Turn { writer: self, group, has_savepoint, is_finished: false })
+    }
+
+    pub(super) async fn checkpoint(&self) -> Result<()> {
+        let mut group = self.group.lock().await;
+        group.commit().await;
+        if !group.is_log_empty {
+            group.is_log_empty = self.pool.lease()?.checkpoint().await?;
+        }
+        Ok(())
     }
 
     pub(super) async fn close(&self) {
@@ -122,6 +133,7 @@ impl Group {
 
     async fn commit(&mut self) {
         let Some(mut db) = self.db.take_if(|db| db.in_transaction) else { return };
+        self.is_log_empty = false;
         let members = std::mem::take(&mut self.members);
         let outcome = db.end("COMMIT").await;
         self.db = outcome.is_ok().then_some(db);

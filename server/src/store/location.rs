@@ -4,11 +4,12 @@ use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use super::postgres::{self, Target};
 use super::sqlite::Pool;
+use kith_custody::CheckValue;
 use rusqlite::OpenFlags;
 use secrecy::ExposeSecret;
-use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
-use sqlx::{ConnectOptions, Connection};
+use tokio::time::{Instant, sleep};
 
 use super::database::{Backend, Store};
 use super::group_commit;
@@ -17,16 +18,15 @@ use crate::config::Config;
 use crate::data_dir::{DataDir, open_private};
 use crate::error::{Fault, Result};
 
-/// How long a request waits for a connection before it is told that the database is away.
-const PATIENCE: Duration = Duration::from_secs(5);
+const RETRY: Duration = Duration::from_secs(1);
 
-pub(crate) enum Location {
+enum Location {
     Sqlite(PathBuf),
-    Postgres(Box<PgConnectOptions>),
+    Postgres(Box<Target>),
 }
 
 impl Location {
-    pub(crate) fn of(config: &Config) -> Result<Self> {
+    fn of(config: &Config) -> Result<Self> {
         let Some(url) = config.database.as_ref().map(ExposeSecret::expose_secret) else {
             return Ok(Self::Sqlite(DataDir(&config.data).database()));
         };
@@ -35,8 +35,8 @@ impl Location {
         };
         match url.split_once("://") {
             Some(("sqlite", path)) if !path.is_empty() => Ok(Self::Sqlite(path.into())),
-            Some(("postgres" | "postgresql", _)) => {
-                Ok(Self::Postgres(Box::new(url.parse().map_err(|_| unreadable())?)))
+            Some(("postgres" | "postgresql", rest)) => {
+                Ok(Self::Postgres(Box::new(Target::of(rest)?)))
             }
             _ => Err(unreadable()),
         }
@@ -44,6 +44,32 @@ impl Location {
 }
 
 impl Store {
+    /// Opens the database for a server, which may have been started before it.
+    pub(crate) async fn open_when_up(config: &Config) -> Result<Self> {
+        if let Location::Postgres(target) = Location::of(config)? {
+            for warning in &target.warnings {
+                tracing::warn!("{warning}");
+            }
+        }
+        let started = Instant::now();
+        let mut is_announced = false;
+        loop {
+            match Self::open(config).await {
+                Err(fault)
+                    if fault.is_database_away() && started.elapsed() < config.database_wait =>
+                {
+                    if !is_announced {
+                        let seconds = config.database_wait.as_secs();
+                        tracing::warn!("waiting up to {seconds} s for the database: {fault}");
+                        is_announced = true;
+                    }
+                    sleep(RETRY).await;
+                }
+                outcome => return outcome,
+            }
+        }
+    }
+
     /// Opens the database to write to it. No other process may have a SQLite file open this way.
     pub(crate) async fn open(config: &Config) -> Result<Self> {
         let location = Location::of(config)?;
@@ -70,6 +96,20 @@ impl Store {
         Ok(store)
     }
 
+    /// What the database says of its master key, if there is a database. It makes none.
+    pub(crate) async fn peek_at_custody(
+        config: &Config,
+    ) -> Result<Option<(CheckValue, Option<Vec<u8>>)>> {
+        let location = Location::of(config)?;
+        if matches!(&location, Location::Sqlite(path) if !path.exists()) {
+            return Ok(None);
+        }
+        let store = Self::connect(config, location, None).await?;
+        let found = store.read().await?.custody_of_any_version().await;
+        store.close().await;
+        found
+    }
+
     async fn connect(config: &Config, location: Location, lock: Option<File>) -> Result<Self> {
         let backend = match location {
             Location::Sqlite(path) => Backend::Sqlite {
@@ -81,42 +121,17 @@ impl Store {
                 known: Default::default(),
                 _lock: lock,
             },
-            Location::Postgres(options) => {
-                let options = options.application_name("kith").disable_statement_logging();
-                // The pool would retry in silence; a first connection says what is wrong.
-                options.connect().await?.close().await?;
-                Backend::Postgres(
-                    postgres_pool(config.database_connections).connect_lazy_with(options),
-                )
+            Location::Postgres(target) => {
+                let pool = postgres::Pool::new(*target, config.database_connections);
+                // A first connection says what is wrong.
+                pool.lease().await?;
+                Backend::Postgres(pool)
             }
         };
         // A writer that waits for a row's lock holds a connection, so PostgreSQL lets few in.
         let writers = if matches!(backend, Backend::Postgres(_)) { 2 } else { 16 };
         Ok(Self { backend, write_queue: WriteQueue::new(writers, config.max_queued_writes) })
     }
-}
-
-fn postgres_pool(size: u32) -> PgPoolOptions {
-    // A node that vanishes in a transaction must not keep an organization locked.
-    const SESSION: &str = "SET idle_in_transaction_session_timeout = '30s'; SET \
-                           default_transaction_isolation = 'read committed'; SELECT \
-                           set_config('synchronous_commit', 'on', false) WHERE \
-                           current_setting('synchronous_commit') = 'off'";
-    PgPoolOptions::new()
-        .max_connections(size)
-        .acquire_timeout(PATIENCE)
-        .test_before_acquire(false)
-        .before_acquire(|connection, idle| {
-            Box::pin(async move {
-                if idle.idle_for > Duration::from_millis(100) {
-                    connection.ping().await?;
-                }
-                Ok(true)
-            })
-        })
-        .after_connect(|connection, _| {
-            Box::pin(async move { sqlx::Executor::execute(connection, SESSION).await.map(drop) })
-        })
 }
 
 /// Makes the file, private, and takes the lock beside it.

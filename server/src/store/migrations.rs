@@ -1,7 +1,6 @@
 //! The schema's versions.
 
-use sqlx::AssertSqlSafe;
-
+use super::sql::Composed;
 use super::{Db, Head, NO_KEY, Store};
 use crate::error::{Fault, Result};
 
@@ -72,7 +71,7 @@ impl Db {
     pub(super) async fn lock_schema(&mut self) -> Result<usize> {
         if self.is_postgres() {
             // The number spells "kith".
-            self.script("SELECT pg_advisory_xact_lock(1802073192)").await?;
+            self.change_schema("SELECT pg_advisory_xact_lock(1802073192)").await?;
         }
         self.schema_version().await
     }
@@ -84,7 +83,7 @@ impl Db {
             } else {
                 for_sqlite(migration.sql)
             };
-            self.script(AssertSqlSafe(sql)).await?;
+            self.change_schema(Composed(&sql)).await?;
             self.execute("UPDATE server SET schema_version = $1", &[&(done as u64 + 1)]).await?;
         }
         Ok(())

@@ -2,8 +2,7 @@
 
 use std::time::Duration;
 
-use sqlx::Executor;
-use sqlx::postgres::{PgListener, PgPoolOptions};
+use super::postgres::Connection;
 use tokio::time::timeout;
 
 use super::database::{Backend, Store};
@@ -55,23 +54,15 @@ impl Db {
     }
 }
 
-pub(crate) struct Listener(PgListener);
+pub(crate) struct Listener(Connection);
 
 impl Store {
     /// Starts to listen. There is nothing to listen to on SQLite.
     pub(crate) async fn listen(&self) -> Result<Option<Listener>> {
         let Backend::Postgres(pool) = &self.backend else { return Ok(None) };
-        let own = PgPoolOptions::new()
-            .max_connections(1)
-            .acquire_timeout(PROBE)
-            .max_lifetime(None)
-            .idle_timeout(None)
-            .connect_lazy_with((*pool.connect_options()).clone());
-        let mut listener = PgListener::connect_with(&own).await?;
-        listener.eager_reconnect(false);
-        (&mut listener).execute(NODES).await?;
-        listener.listen(CHANNEL).await?;
-        Ok(Some(Listener(listener)))
+        let mut connection = pool.connect().await?;
+        connection.script(&format!("{NODES}; LISTEN {CHANNEL}"), PROBE).await?;
+        Ok(Some(Listener(connection)))
     }
 }
 
@@ -79,14 +70,12 @@ impl Listener {
     /// Fails once the link is lost.
     pub(crate) async fn next(&mut self) -> Result<Notification> {
         loop {
-            let Ok(received) = timeout(PROBE, self.0.try_recv()).await else {
-                timeout(PROBE, (&mut self.0).execute("SELECT 1")).await.or(Err(GONE))??;
-                continue;
-            };
-            return Ok(match received?.ok_or(GONE)?.payload() {
-                CUSTODY => Notification::Custody,
-                payload => Notification::Payload(payload.to_owned()),
-            });
+            match timeout(PROBE, self.0.notifications.recv()).await {
+                Ok(Some(payload)) if payload == CUSTODY => return Ok(Notification::Custody),
+                Ok(Some(payload)) => return Ok(Notification::Payload(payload)),
+                Ok(None) => return Err(GONE),
+                Err(_) => self.0.script("SELECT 1", PROBE).await?,
+            }
         }
     }
 }

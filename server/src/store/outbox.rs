@@ -102,7 +102,44 @@ impl Db {
         self.run("DELETE FROM outbox WHERE id = $1", &[&id]).await
     }
 
-    pub(crate) async fn count_letters(&mut self) -> Result<u64> {
-        self.value("SELECT COUNT(*) FROM outbox", &[]).await
+    /// Notes why a letter has failed, and says since when it has been failing.
+    pub(crate) async fn note_failure(
+        &mut self,
+        id: LetterId,
+        now: DateTime,
+        error: &str,
+    ) -> Result<DateTime> {
+        let sql = "UPDATE outbox SET failing_since = COALESCE(failing_since, $2), last_error = $3 \
+                   WHERE id = $1";
+        self.run(sql, &[&id, &now, &error]).await?;
+        let since =
+            self.values("SELECT failing_since FROM outbox WHERE id = $1", &[&id]).await?.pop();
+        Ok(since.unwrap_or(now))
     }
+
+    pub(crate) async fn backlog(&mut self) -> Result<Backlog> {
+        let letters = self.value("SELECT COUNT(*) FROM outbox", &[]).await?;
+        let sql = "SELECT address, failing_since, last_error FROM outbox WHERE failing_since IS \
+                   NOT NULL ORDER BY failing_since LIMIT 1";
+        let read = |row: &Row| {
+            Ok(Stuck {
+                to: row.get("address")?,
+                since: row.get("failing_since")?,
+                error: row.get("last_error")?,
+            })
+        };
+        Ok(Backlog { letters, stuck: self.optional(sql, &[], read).await? })
+    }
+}
+
+pub(crate) struct Backlog {
+    pub(crate) letters: u64,
+    /// The letter that has been failing the longest.
+    pub(crate) stuck: Option<Stuck>,
+}
+
+pub(crate) struct Stuck {
+    pub(crate) to: Email,
+    pub(crate) since: DateTime,
+    pub(crate) error: String,
 }

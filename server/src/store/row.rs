@@ -8,8 +8,7 @@ use kith_protocol::crypto::Digest;
 use kith_protocol::data::{DevicePurpose, Health, Profile, Side};
 use kith_protocol::{AttemptId, Count, DateTime, DeviceId, Email, OrganizationId, UserId};
 use rusqlite::types::{FromSqlResult, ValueRef};
-use sqlx::postgres::PgRow;
-use sqlx::{Column, Postgres, Row as _};
+use tokio_postgres::Column;
 
 use super::ids::{InvitationId, OrgId};
 use super::invitations::NoticeState;
@@ -22,7 +21,7 @@ const NO_COLUMN: Fault = Fault::Damaged("a column is missing");
 /// One row of a query's result. Its cells are read by the name of their column.
 pub(super) enum Row<'a> {
     Sqlite { columns: Vec<&'a str>, cells: &'a rusqlite::Row<'a> },
-    Postgres(&'a PgRow),
+    Postgres(&'a tokio_postgres::Row),
 }
 
 impl Row<'_> {
@@ -45,7 +44,7 @@ impl Row<'_> {
         of_sqlite: fn(ValueRef<'r>) -> FromSqlResult<Option<T>>,
     ) -> Result<Option<T>>
     where
-        T: sqlx::Decode<'r, Postgres> + sqlx::Type<Postgres>,
+        T: tokio_postgres::types::FromSql<'r>,
     {
         match self {
             Self::Sqlite { columns, cells } => {
@@ -53,7 +52,9 @@ impl Row<'_> {
                 of_sqlite(cells.get_ref(index)?)
                     .or(Err(Fault::Damaged("a cell has the wrong type")))
             }
-            Self::Postgres(row) => Ok(row.try_get(column)?),
+            Self::Postgres(row) => row
+                .try_get(column)
+                .or(Err(Fault::Damaged("a cell is missing or has the wrong type"))),
         }
     }
 }
@@ -91,6 +92,12 @@ impl ToSql for &[u8] {
 impl ToSql for &str {
     fn to_sql(&self) -> Value<'_> {
         Value::Text(Some(self))
+    }
+}
+
+impl ToSql for Option<&str> {
+    fn to_sql(&self) -> Value<'_> {
+        Value::Text(*self)
     }
 }
 

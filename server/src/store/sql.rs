@@ -1,14 +1,29 @@
 //! The thin layer that lets one query run on either database.
 
-use futures_util::TryStreamExt;
-use sqlx::pool::PoolConnection;
-use sqlx::postgres::PgArguments;
-use sqlx::query::Query;
-use sqlx::{Executor, Postgres, SqlSafeStr, SqlStr};
-
-use super::row::{FromSql, Params, Row, Value};
+use super::postgres::{self, ANSWER, SCHEMA_CHANGE};
+use super::row::{FromSql, Params, Row};
 use super::sqlite::Lease;
 use crate::error::{Fault, Result};
+
+/// A statement. It is written in the source, so that no user's text can become SQL.
+pub(super) trait Sql: Send + Sync {
+    fn text(&self) -> &str;
+}
+
+/// A statement that is put together from the schema's own names, and nothing else.
+pub(super) struct Composed<'a>(pub(super) &'a str);
+
+impl Sql for &'static str {
+    fn text(&self) -> &str {
+        self
+    }
+}
+
+impl Sql for Composed<'_> {
+    fn text(&self) -> &str {
+        self.0
+    }
+}
 
 /// A connection to either database.
 pub(crate) struct Db {
@@ -21,25 +36,15 @@ pub(crate) struct Db {
 
 enum Connection {
     Sqlite(Lease),
-    Postgres(PoolConnection<Postgres>),
+    Postgres(Box<postgres::Lease>),
 }
 
 impl Drop for Db {
     fn drop(&mut self) {
-        if let Connection::Postgres(connection) = &mut self.connection
-            && self.in_transaction
-        {
-            connection.close_on_drop();
+        if self.in_transaction {
+            self.discard();
         }
     }
-}
-
-fn bound<'q>(sql: SqlStr, params: Params<'q>) -> Query<'q, Postgres, PgArguments> {
-    params.iter().fold(sqlx::query(sql), |query, param| match param.to_sql() {
-        Value::Integer(value) => query.bind(value),
-        Value::Bytes(value) => query.bind(value),
-        Value::Text(value) => query.bind(value),
-    })
 }
 
 impl Db {
@@ -47,8 +52,19 @@ impl Db {
         Self { connection: Connection::Sqlite(connection), writes: 0, in_transaction: false }
     }
 
-    pub(super) fn postgres(connection: PoolConnection<Postgres>) -> Self {
-        Self { connection: Connection::Postgres(connection), writes: 0, in_transaction: false }
+    pub(super) fn postgres(connection: postgres::Lease) -> Self {
+        Self {
+            connection: Connection::Postgres(Box::new(connection)),
+            writes: 0,
+            in_transaction: false,
+        }
+    }
+
+    /// Keeps a connection to PostgreSQL from being used again.
+    pub(super) fn discard(&mut self) {
+        if let Connection::Postgres(lease) = &mut self.connection {
+            lease.discard();
+        }
     }
 
     pub(super) fn is_postgres(&self) -> bool {
@@ -80,74 +96,67 @@ impl Db {
     }
 
     /// Runs statements that take no parameters.
-    pub(super) async fn script(&mut self, sql: impl SqlSafeStr) -> Result<()> {
-        let sql = sql.into_sql_str();
+    pub(super) async fn script(&mut self, sql: &'static str) -> Result<()> {
         match &mut self.connection {
-            Connection::Sqlite(db) if sql.as_str() == "COMMIT" => db.commit().await,
-            Connection::Sqlite(db) => db.script(sql.as_str()),
-            Connection::Postgres(db) => Ok(db.execute(sql).await.map(drop)?),
+            Connection::Sqlite(db) if sql == "COMMIT" => db.commit().await,
+            Connection::Sqlite(db) => db.script(sql),
+            Connection::Postgres(db) => db.connection().script(sql, ANSWER).await,
+        }
+    }
+
+    /// Runs statements that change tables, or that wait for another node to have done so.
+    pub(super) async fn change_schema(&mut self, sql: impl Sql) -> Result<()> {
+        match &mut self.connection {
+            Connection::Sqlite(db) => db.script(sql.text()),
+            Connection::Postgres(db) => {
+                db.connection().forget_statements();
+                db.connection().script(sql.text(), SCHEMA_CHANGE).await
+            }
         }
     }
 
     /// Runs a statement that writes.
-    pub(super) async fn run(&mut self, sql: impl SqlSafeStr, params: Params<'_>) -> Result<()> {
+    pub(super) async fn run(&mut self, sql: impl Sql, params: Params<'_>) -> Result<()> {
         self.execute(sql, params).await.map(drop)
     }
 
     /// The same, and says how many rows it changed.
-    pub(super) async fn execute(
-        &mut self,
-        sql: impl SqlSafeStr,
-        params: Params<'_>,
-    ) -> Result<u64> {
-        let sql = sql.into_sql_str();
+    pub(super) async fn execute(&mut self, sql: impl Sql, params: Params<'_>) -> Result<u64> {
         // Counted beforehand: a statement that fails may have ended the transaction.
         self.writes += 1;
-        let changed = match &mut self.connection {
-            Connection::Sqlite(db) => db.query(sql.as_str(), params, |_| Ok(()))?,
-            Connection::Postgres(db) => {
-                bound(sql, params).execute(&mut **db).await?.rows_affected()
-            }
-        };
+        let changed = self.each(sql, params, &mut |_| Ok(())).await?;
         self.writes -= u64::from(changed == 0);
         Ok(changed)
     }
 
     pub(super) async fn all<T: Send>(
         &mut self,
-        sql: impl SqlSafeStr,
+        sql: impl Sql,
         params: Params<'_>,
         read: impl Fn(&Row) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
         let mut all = Vec::new();
-        self.each(sql.into_sql_str(), params, &mut |row| read(row).map(|one| all.push(one)))
-            .await?;
+        self.each(sql, params, &mut |row| read(row).map(|one| all.push(one))).await?;
         Ok(all)
     }
 
-    /// For a query whose rows may not fit in memory together.
+    /// For a query whose rows may not fit in memory together. It says how many rows it changed.
     pub(super) async fn each(
         &mut self,
-        sql: SqlStr,
+        sql: impl Sql,
         params: Params<'_>,
         visit: &mut (dyn FnMut(&Row) -> Result<()> + Send),
-    ) -> Result<()> {
+    ) -> Result<u64> {
         match &mut self.connection {
-            Connection::Sqlite(db) => db.query(sql.as_str(), params, visit).map(drop),
-            Connection::Postgres(db) => {
-                let mut rows = bound(sql, params).fetch(&mut **db);
-                while let Some(row) = rows.try_next().await? {
-                    visit(&Row::Postgres(&row))?;
-                }
-                Ok(())
-            }
+            Connection::Sqlite(db) => db.query(sql.text(), params, visit),
+            Connection::Postgres(db) => db.connection().query(sql.text(), params, visit).await,
         }
     }
 
     /// For a query that gives at most one row.
     pub(super) async fn optional<T: Send>(
         &mut self,
-        sql: impl SqlSafeStr,
+        sql: impl Sql,
         params: Params<'_>,
         read: impl Fn(&Row) -> Result<T> + Sync,
     ) -> Result<Option<T>> {
@@ -157,7 +166,7 @@ impl Db {
     /// For a query that gives exactly one row.
     pub(super) async fn one<T: Send>(
         &mut self,
-        sql: impl SqlSafeStr,
+        sql: impl Sql,
         params: Params<'_>,
         read: impl Fn(&Row) -> Result<T> + Sync,
     ) -> Result<T> {
@@ -167,7 +176,7 @@ impl Db {
     /// For a query that gives exactly one cell.
     pub(super) async fn value<T: FromSql + Send>(
         &mut self,
-        sql: impl SqlSafeStr,
+        sql: impl Sql,
         params: Params<'_>,
     ) -> Result<T> {
         self.one(sql, params, |row| row.only()).await
@@ -176,7 +185,7 @@ impl Db {
     /// For a query that gives a single column.
     pub(super) async fn values<T: FromSql + Send>(
         &mut self,
-        sql: impl SqlSafeStr,
+        sql: impl Sql,
         params: Params<'_>,
     ) -> Result<Vec<T>> {
         self.all(sql, params, |row| row.only()).await

@@ -4,6 +4,7 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 use parking_lot::Mutex;
 use rusqlite::types::ValueRef;
@@ -75,12 +76,33 @@ impl Lease {
     }
 
     pub(super) async fn commit(&mut self) -> Result<()> {
+        self.on_another_thread(|connection| connection.execute_batch("COMMIT")).await
+    }
+
+    /// Moves the log into the database file and truncates it, unless a reader is in the way.
+    pub(super) async fn checkpoint(&mut self) -> Result<bool> {
+        self.on_another_thread(|connection| {
+            // Every writer waits meanwhile, so this one does not wait long.
+            connection.busy_timeout(Duration::from_millis(50))?;
+            let is_blocked = connection
+                .query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get::<_, bool>(0));
+            connection.busy_timeout(Duration::from_secs(5))?;
+            Ok(!is_blocked?)
+        })
+        .await
+    }
+
+    async fn on_another_thread<T: Send + 'static>(
+        &mut self,
+        work: fn(&Connection) -> rusqlite::Result<T>,
+    ) -> Result<T> {
         let connection = self.0.take().ok_or(GONE)?;
-        let committed = tokio::task::spawn_blocking(move || {
-            connection.execute_batch("COMMIT").map(|()| connection)
+        let done = tokio::task::spawn_blocking(move || {
+            work(&connection).map(|outcome| (connection, outcome))
         });
-        self.0 = Some(committed.await.or(Err(GONE))??);
-        Ok(())
+        let (connection, outcome) = done.await.or(Err(GONE))??;
+        self.0 = Some(connection);
+        Ok(outcome)
     }
 
     /// Visits each row, and says how many the statement has changed, if it writes.

@@ -23,6 +23,7 @@ mod limits;
 mod load;
 mod locks;
 mod mail;
+mod neighbours;
 mod nodes;
 mod openapi;
 mod operations;

@@ -115,6 +115,10 @@ async fn every_operation_answers_as_described() {
     let shard = |index: u8| json!({ "shard": estate.desk.read(&format!("shards/shard-{index}")) });
     call("post /custody/unseal", "", shard(1)).await;
     call("post /custody/verify", "", shard(1)).await;
+    let mistake = call("post /custody/proposals", "", json!({ "change": "adopt" })).await;
+    call("get /custody/proposals", "", Value::Null).await;
+    call("post /custody/proposals/{id}/withdraw", mistake["id"].as_str().unwrap(), Value::Null)
+        .await;
     let proposal = call("post /custody/proposals", "", json!({ "change": "rekey" })).await;
     let id = proposal["id"].as_str().unwrap();
     call("get /custody/proposals/{id}", id, Value::Null).await;

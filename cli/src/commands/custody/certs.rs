@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Args;
-use kith_custody::keeper::{issue, new_authority};
+use kith_client_core::{Existing, write_private_file};
+use kith_custody::keeper::{Identity, issue, new_authority};
 use kith_protocol::Count;
 
 use crate::files::{self, quoted};
@@ -22,6 +23,9 @@ pub(crate) struct Certs {
     /// The ca/ folder of an earlier run, to add or renew identities under it
     #[arg(long, value_name = "DIR")]
     authority: Option<PathBuf>,
+    /// Replace the identities that exist with new ones
+    #[arg(long)]
+    renew: bool,
 }
 
 impl Certs {
@@ -50,19 +54,35 @@ impl Certs {
             files::write_private(&key, private.as_bytes())?;
         }
         let authority = (files::text(&bundle)?, files::text(&key)?);
-        for (place, path) in &missing {
-            let issued = issue(path, (&authority.0, &authority.1), now)?;
+        let (renewed, left) = existing.split_at(if self.renew { existing.len() } else { 0 });
+        for ((place, path), weeks) in renewed.iter().chain(&missing).zip(0..=u8::MAX) {
             files::private_folder(place)?;
-            issued.iter().try_for_each(|(name, content)| {
-                files::write_private(&place.join(name), content.as_bytes())
-            })?;
-            say(format!("Wrote {}", quoted(place)));
+            for (name, content) in issue(path, (&authority.0, &authority.1), weeks, now)? {
+                write_private_file(&place.join(name), content.as_bytes(), Existing::Replace)
+                    .map_err(|error| files::wrong(place, error))?;
+            }
+            say(format!("Wrote {}{}", quoted(place), expiry(place)));
         }
-        note(format!(
-            "Copy each folder to its own machine; it lasts 5 years. Keep {} offline: it can make \
-             a server's identity.",
-            quoted(&folder)
-        ));
+        for (place, _) in left {
+            note(format!(
+                "Left {} as it is{}. To replace it, add --renew.",
+                quoted(place),
+                expiry(place)
+            ));
+        }
+        if !renewed.is_empty() || !missing.is_empty() {
+            note(format!(
+                "Copy each new folder to its own machine. Keep {} offline: it can make a server's \
+                 identity.",
+                quoted(&folder)
+            ));
+        }
         Ok(())
     }
+}
+
+fn expiry(folder: &std::path::Path) -> String {
+    let identity = Identity::of_keeper(folder).or_else(|_| Identity::of_server(folder));
+    let end = identity.ok().and_then(|identity| identity.expires_on());
+    end.map(|end| format!(", which expires on {end:.10}")).unwrap_or_default()
 }

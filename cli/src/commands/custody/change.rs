@@ -1,109 +1,45 @@
-//! Changes that take more than one person: `rekey`, `issue` and `keepers`, and `approve`.
-
-use std::path::PathBuf;
-use std::time::Duration;
+//! Changes that take more than one person: `rekey`, `issue`, `keepers`, `adopt` and `wrap`.
 
 use anyhow::Result;
 use clap::Args;
 use kith_custody::Shard;
 use kith_protocol::{Count, printable};
-use kith_server::custody::{Applied, ChangeRequest, ProposalSummary, SplitRequest, Status};
-use serde_json::{Value, json};
+use kith_server::custody::{Applied, ChangeRequest, SplitRequest, Status};
+use serde_json::Value;
 
 use super::delivery::Delivery;
 use super::init::SplitArgs;
-use super::nodes::{AdminNodes, Nodes};
-use super::shards::{self, Given, Text};
-use super::status;
-use crate::failure::{Kind, bad_input};
+use super::proposal::Approvals;
+use super::{shards, status};
+use crate::failure::bad_input;
 use crate::settings::parse;
-use crate::terminal::{self, note, say, warn};
+use crate::terminal::{note, say, warn};
 
-#[derive(Args)]
-pub(crate) struct Approvals {
-    /// The shards, or tokens, that approve it here. Others can approve from their own machines
-    #[arg(value_name = "SHARD")]
-    files: Vec<PathBuf>,
-    /// Wait for the others' approvals, even with no terminal
-    #[arg(long)]
-    wait: bool,
-    #[command(flatten)]
-    server: AdminNodes,
+const KEEPERS_HOLD_IT: &str = "The master key is new, and the keepers hold it. Nothing opens \
+                               backups from before now. Take a new one: kith backup";
+
+fn warn_if_rekey_is_due(applied: &Applied) {
+    if let Some(why) = &applied.rekey_due {
+        warn(format!("Replace the master key now, with `kith custody rekey`: {}.", printable(why)));
+    }
 }
 
-fn route(id: &str) -> Result<String> {
-    let is_id = id.len() == 16 && id.bytes().all(|c| c.is_ascii_hexdigit());
-    if is_id {
-        Ok(format!("proposals/{id}"))
+pub(super) async fn adopt(approvals: &Approvals) -> Result<()> {
+    approvals.propose_and_apply(ChangeRequest::Adopt, |_| Ok(())).await?;
+    say("This database has taken the keepers over. It refills and refreshes them from now on.");
+    Ok(())
+}
+
+pub(super) async fn wrap(approvals: &Approvals, on: bool) -> Result<()> {
+    let applied = approvals.propose_and_apply(ChangeRequest::Wrap { on }, |_| Ok(())).await?;
+    say(if on {
+        "The server now opens by itself at each start. Keep the shards: they are the way in if the \
+         service is gone, and only they lift a seal."
     } else {
-        Err(bad_input("A proposal's id is 16 hexadecimal digits. Ask whoever proposed it."))
-    }
-}
-
-async fn send_approvals(
-    nodes: &Nodes,
-    mut proposal: ProposalSummary,
-    shards: &[Text],
-) -> Result<ProposalSummary> {
-    for shard in shards {
-        proposal =
-            nodes.send_shard(nodes.first(), &(route(&proposal.id)? + "/approve"), shard).await?;
-        say(format!("{} of {} approvals.", proposal.approvals, proposal.needed));
-    }
-    Ok(proposal)
-}
-
-pub(super) async fn approve(id: &str, given: &Given) -> Result<()> {
-    let proposal: ProposalSummary =
-        given.nodes.get(given.nodes.first(), &route(id.trim())?, None).await?;
-    let shards = given.read()?;
-    note(printable(&proposal.description));
-    terminal::confirm_at_terminal("Approve this?")?;
-    send_approvals(&given.nodes, proposal, &shards).await.map(drop)
-}
-
-impl Approvals {
-    /// Proposes a change, gathers its approvals and has it carried out. `ready` may still stop it.
-    async fn propose_and_apply(
-        &self,
-        request: ChangeRequest,
-        ready: impl Fn(&ProposalSummary) -> Result<()>,
-    ) -> Result<Applied> {
-        let nodes = &self.server.nodes;
-        let node = self.server.nodes.first();
-        nodes.expect_privacy()?;
-        let shards =
-            self.files.iter().map(|path| shards::read(path)).collect::<Result<Vec<_>>>()?;
-        let mut proposal: ProposalSummary = self.server.post(node, "proposals", &request).await?;
-        let ticket = proposal.ticket.take();
-        let path = route(&proposal.id)?;
-        ready(&proposal)?;
-        say(printable(&proposal.description));
-        proposal = send_approvals(nodes, proposal, &shards).await?;
-        if proposal.approvals < proposal.needed {
-            if !self.wait && !terminal::is_interactive() {
-                return Err(Kind::Failed.saying(format!(
-                    "This takes {} people's shards. Name more files, or add --wait. Nothing was \
-                     changed.",
-                    proposal.needed
-                )));
-            }
-            note(format!(
-                "Waiting for approvals; if you stop this, the proposal is void. Each operator \
-                 runs: kith custody approve {} --server {node}",
-                proposal.id
-            ));
-        }
-        while proposal.approvals < proposal.needed {
-            tokio::time::sleep(Duration::from_millis(500)).await;
-            let before =
-                std::mem::replace(&mut proposal, nodes.get(node, &path, None).await?).approvals;
-            if proposal.approvals != before {
-                say(format!("{} of {} approvals.", proposal.approvals, proposal.needed));
-            }
-        }
-        self.server.post(node, "apply", &json!({ "ticket": ticket })).await
-    }
+        "The server no longer opens by itself."
+    });
+    warn_if_rekey_is_due(&applied);
+    Ok(())
 }
 
 #[derive(Args)]
@@ -118,7 +54,7 @@ pub(crate) struct Deal {
 
 impl Deal {
     pub(super) async fn run(self, change: fn(SplitRequest) -> ChangeRequest) -> Result<()> {
-        let writer = self.delivery.open("shard")?;
+        let mut writer = self.delivery.open("shard")?;
         let server = &self.approvals.server;
         let SplitArgs { shares, threshold, scheme } = self.split_args;
         if writer.mails() && !server.get::<Status>("status").await?.details.mails {
@@ -128,36 +64,56 @@ impl Deal {
             shares: shares.or(writer.count()),
             threshold,
             scheme: scheme.map(|scheme| scheme.as_str().into()),
+            recipients: writer.keys_for_server(),
         });
+        let mut deals_tokens = false;
         let applied = self
             .approvals
-            .propose_and_apply(request, |proposal| writer.expect_room(proposal.shares))
+            .propose_and_apply(request, |proposal| {
+                deals_tokens = proposal.deals_tokens;
+                if deals_tokens {
+                    writer.prepare_for_tokens();
+                }
+                writer.expect_room(proposal.shares)
+            })
             .await?;
-        if applied.shards.is_empty() {
-            say("The master key is new, and the keepers hold it. Nothing opens backups from \
-                 before now. Take a new one: kith backup");
-            return Ok(());
-        }
         let shards =
             applied.shards.iter().map(|text| text.parse()).collect::<Result<Vec<Shard>, _>>()?;
-        if let Some(copies) = writer.write(&shards)? {
+        let (copies, threshold) = match (applied.generation, shards.first()) {
+            (_, Some(first)) => (writer.write(&shards)?, first.dealing.threshold),
+            (Some(dealt), None) => {
+                (writer.write_encrypted(dealt.id, applied.copies)?, dealt.threshold)
+            }
+            (None, None) => {
+                // A server of the first release deals no new tokens.
+                say(KEEPERS_HOLD_IT);
+                return Ok(());
+            }
+        };
+        if let Some(copies) = copies {
             server.post::<Value>(server.nodes.first(), "copies", &copies).await?;
         }
-        if writer.count().is_some() {
+        if writer.count().is_some() || shards.is_empty() {
             say(format!(
-                "The old shards stay in use until {} operators have decrypted a new one and run \
-                 `kith custody confirm`.",
-                shards[0].dealing.threshold
+                "The old shards stay in use until {threshold} operators have decrypted a new one \
+                 and run `kith custody confirm`."
             ));
             return Ok(());
         }
         // What is shown back is what has reached the disk.
-        let written = (0..shards[0].dealing.threshold.get())
+        let written = (0..threshold.get())
             .map(|place| shards::read(&writer.path(place.into())))
             .collect::<Result<Vec<_>>>()?;
         shards::confirm(&server.nodes, &written).await.inspect_err(|_| {
             note("Keep both sets of shards until `kith custody verify` says which one is in use.")
         })?;
+        if deals_tokens {
+            say(format!(
+                "{KEEPERS_HOLD_IT}\nThe old tokens approve nothing any more. Give each new one to \
+                 a different person."
+            ));
+            return Ok(());
+        }
         let mut others = server.nodes.clone();
         others.servers.remove(0);
         shards::unseal(&others, &written).await
@@ -185,7 +141,7 @@ pub(crate) struct Keepers {
 impl Keepers {
     pub(super) async fn run(self) -> Result<()> {
         let Self { add, remove, force, threshold, approvals } = self;
-        if add.is_empty() && remove.is_empty() && threshold.is_none() {
+        if add.is_empty() && remove.is_empty() && threshold.is_none() && !approvals.is_taken_up() {
             let keepers = approvals.server.get::<Status>("status").await?.details.keepers;
             if keepers.is_empty() {
                 note("This server has no keepers. Add some with --add.");
@@ -194,13 +150,14 @@ impl Keepers {
             return Ok(());
         }
         let request = ChangeRequest::Keepers { add, remove, force, threshold };
-        for id in approvals.propose_and_apply(request, |_| Ok(())).await?.unreached {
+        let applied = approvals.propose_and_apply(request, |_| Ok(())).await?;
+        for id in &applied.unreached {
             warn(format!(
-                "{} may still hold an old shard. That is of no use once the other old ones are \
-                 destroyed.",
-                printable(&id)
+                "{} may still hold an old shard of the master key in use.",
+                printable(id)
             ));
         }
+        warn_if_rekey_is_due(&applied);
         say("The keepers have changed, and their shards are new. Earlier backups know only the \
              old keepers, so take a new one: kith backup");
         Ok(())

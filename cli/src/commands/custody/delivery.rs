@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use clap::Args;
+use data_encoding::BASE64;
 use kith_custody::Shard;
 use kith_custody::delivery::{self, Recipient};
 use kith_protocol::{Email, printable};
@@ -70,20 +71,29 @@ impl age::Callbacks for Prompts {
 pub(super) struct ShardWriter {
     delivery: Delivery,
     recipients: Vec<Recipient>,
+    /// The same, as they were given.
+    keys: Vec<Vec<u8>>,
     stem: &'static str,
 }
 
 impl Delivery {
     pub(super) fn open(self, stem: &'static str) -> Result<ShardWriter> {
         let now = kith_server::Clock::default().now();
-        let pgp = self.pgp_keys.iter().map(|path| {
-            Recipient::pgp(&files::read(path)?, now).map_err(|error| files::wrong(path, error))
-        });
+        let mut keys = self
+            .pgp_keys
+            .iter()
+            .map(|path| Ok(files::read(path)?.to_vec()))
+            .collect::<Result<Vec<_>>>()?;
+        let pgp =
+            self.pgp_keys.iter().zip(&keys).map(|(path, key)| {
+                Recipient::pgp(key, now).map_err(|error| files::wrong(path, error))
+            });
         let age = self.age_recipients.iter().zip(1..).map(|(text, place)| {
             Recipient::age(text, Prompts)
                 .map_err(|error| bad_input(format!("Item {place} of --age-recipients: {error}.")))
         });
         let recipients: Vec<_> = pgp.chain(age).collect::<Result<_>>()?;
+        keys.extend(self.age_recipients.iter().map(|text| text.trim().to_lowercase().into_bytes()));
         let names: Vec<_> = recipients.iter().map(Recipient::name).collect();
         if let Some((_, name)) =
             names.iter().enumerate().find(|(place, name)| names[..*place].contains(name))
@@ -98,7 +108,7 @@ impl Delivery {
                 "Only encrypted shards are kept or mailed. Add --pgp-keys or --age-recipients.",
             ));
         }
-        Ok(ShardWriter { delivery: self, recipients, stem })
+        Ok(ShardWriter { delivery: self, recipients, keys, stem })
     }
 }
 
@@ -109,6 +119,29 @@ impl ShardWriter {
 
     pub(super) fn mails(&self) -> bool {
         !self.delivery.mail_to.is_empty()
+    }
+
+    /// The keys for the server to encrypt to. There are none if one needs a plugin, since a server
+    /// runs no program that a request names.
+    pub(super) fn keys_for_server(&self) -> Vec<String> {
+        let is_native = |key: &Vec<u8>| Recipient::without_plugin(key, terminal::now()).is_ok();
+        if !self.keys.iter().all(is_native) {
+            return Vec::new();
+        }
+        self.keys.iter().map(|key| BASE64.encode(key)).collect()
+    }
+
+    /// A rekey of the first release dealt no tokens and needed no --out, so where the old ones are
+    /// in the way, the new ones get a folder of their own.
+    pub(super) fn prepare_for_tokens(&mut self) {
+        self.stem = "token";
+        let wanted = self.delivery.out.clone();
+        for number in 2.. {
+            if !self.path(0).exists() {
+                break;
+            }
+            self.delivery.out = wanted.join(format!("generation-{number}"));
+        }
     }
 
     /// How many shards the keys given are for.
@@ -147,41 +180,50 @@ impl ShardWriter {
 
     /// Writes the files, and gives whatever the server is to keep or mail.
     pub(super) fn write(&self, shards: &[Shard]) -> Result<Option<Copies>> {
-        let encrypt = |(recipient, shard): (&Recipient, &Shard)| {
-            Ok(ShardCopy {
-                index: shard.index,
-                recipient: recipient.name(),
-                armor: recipient.encrypt(shard)?,
-            })
-        };
-        let copies: Vec<_> =
-            self.recipients.iter().zip(shards).map(encrypt).collect::<Result<_>>()?;
+        if let Some(first) = shards.first().filter(|_| !self.recipients.is_empty()) {
+            note("This machine sees every new shard before it is encrypted.");
+            let encrypt = |(recipient, shard): (&Recipient, &Shard)| {
+                Ok(ShardCopy {
+                    index: shard.index,
+                    recipient: recipient.name(),
+                    armor: recipient.encrypt(shard)?,
+                })
+            };
+            let copies = self.recipients.iter().zip(shards).map(encrypt).collect::<Result<_>>()?;
+            return self.write_encrypted(first.dealing.id.to_string(), copies);
+        }
         files::private_folder(self.folder())?;
         for (place, shard) in shards.iter().enumerate() {
             let path = self.path(place);
-            let copy = copies.get(place);
-            match copy {
-                Some(copy) => files::write_private(&path, copy.armor.as_bytes())?,
-                None => files::write_private(&path, &delivery::plain(shard))?,
-            }
+            files::write_private(&path, &delivery::plain(shard))?;
             if self.delivery.qr {
                 files::write_private(&path.with_extension("png"), &delivery::qr_code(shard)?)?;
             }
-            say(format!(
-                "Wrote {}{}",
-                quoted(&path),
-                copy.map(|copy| format!(", for {:.64}", copy.recipient)).unwrap_or_default()
-            ));
+            say(format!("Wrote {}", quoted(&path)));
         }
+        Ok(None)
+    }
+
+    /// The same for shards that are encrypted already.
+    pub(super) fn write_encrypted(
+        &self,
+        generation: String,
+        copies: Vec<ShardCopy>,
+    ) -> Result<Option<Copies>> {
+        files::private_folder(self.folder())?;
+        copies.iter().try_for_each(|copy| write_copy(self.folder(), self.stem, copy))?;
         let keep = self.delivery.keep_copies;
         let mail_to = self.delivery.mail_to.iter().map(|email| email.as_str().to_owned()).collect();
-        Ok(shards.first().filter(|_| keep || self.mails()).map(|shard| Copies {
-            generation: shard.dealing.id.to_string(),
-            copies,
-            keep,
-            mail_to,
-        }))
+        Ok((keep || self.mails()).then_some(Copies { generation, copies, keep, mail_to }))
     }
+}
+
+fn write_copy(folder: &Path, stem: &str, copy: &ShardCopy) -> Result<()> {
+    let extension = if copy.armor.contains("BEGIN PGP") { "asc" } else { "age" };
+    let path = folder.join(format!("{stem}-{}.{extension}", copy.index));
+    files::write_private(&path, copy.armor.as_bytes())?;
+    say(format!("Wrote {}, for {:.64}", quoted(&path), printable(&copy.recipient)));
+    Ok(())
 }
 
 pub(super) async fn fetch(server: &AdminNodes, out: &Path) -> Result<()> {
@@ -200,13 +242,7 @@ pub(super) async fn fetch(server: &AdminNodes, out: &Path) -> Result<()> {
         for copy in &kept.copies {
             let stem =
                 if place == 0 { "shard".into() } else { format!("unconfirmed-{place}-shard") };
-            let path = out.join(format!(
-                "{stem}-{}.{}",
-                copy.index,
-                if copy.armor.contains("BEGIN PGP") { "asc" } else { "age" }
-            ));
-            files::write_private(&path, copy.armor.as_bytes())?;
-            say(format!("Wrote {}, for {:.64}", quoted(&path), printable(&copy.recipient)));
+            write_copy(out, &stem, copy)?;
         }
     }
     Ok(())

@@ -5,6 +5,7 @@ mod change;
 mod delivery;
 mod init;
 mod nodes;
+mod proposal;
 mod shards;
 mod status;
 
@@ -13,10 +14,10 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::Subcommand;
 use kith_protocol::printable;
-use kith_server::custody::{ChangeRequest, Refreshed};
+use kith_server::custody::{ChangeRequest, Refreshed, Status};
 use serde_json::{Value, json};
 
-use crate::terminal::say;
+use crate::terminal::{say, warn};
 use nodes::{AdminNodes, Nodes};
 use shards::Given;
 
@@ -64,6 +65,34 @@ pub(crate) enum Custody {
         #[command(flatten)]
         given: Given,
     },
+    /// List the proposals that wait for approvals
+    #[command(after_help = "Example:\n  kith custody proposals --json")]
+    Proposals {
+        #[command(flatten)]
+        server: AdminNodes,
+        #[command(flatten)]
+        format: crate::listing::Format,
+    },
+    /// End a proposal
+    #[command(after_help = "Example:\n  kith custody withdraw 3f9c0a1b7d2e4c58")]
+    Withdraw {
+        /// The proposal's id
+        proposal: String,
+        #[command(flatten)]
+        server: AdminNodes,
+    },
+    /// Let a restored database take its keepers over. It takes two people
+    #[command(after_help = "Example:\n  kith custody adopt shard-1 shard-2")]
+    Adopt(proposal::Approvals),
+    /// Have the server open by itself, through a KMS or an HSM. It takes a quorum
+    #[command(after_help = "Example:\n  kith custody wrap shard-1 shard-2 shard-3")]
+    Wrap {
+        /// Stop it opening by itself
+        #[arg(long)]
+        off: bool,
+        #[command(flatten)]
+        approvals: proposal::Approvals,
+    },
     /// Show a new shard back. At a quorum, the new shards take over
     #[command(after_help = "Example:\n  gpg -d shard-1.asc | kith custody confirm -")]
     Confirm(Given),
@@ -97,23 +126,15 @@ impl Custody {
             Self::Init(init) => init.run().await,
             Self::Unseal(given) => shards::unseal(&given.nodes, &given.read()?).await,
             Self::Status { server, json } => status::show(&server, json).await,
-            Self::Seal(server) => {
-                server
-                    .nodes
-                    .on_each(async |node| {
-                        server.post::<Value>(node, "seal", &json!({})).await?;
-                        say(format!(
-                            "{node} is sealed, and so is every node that can reach its database. \
-                             Only `kith custody unseal` lifts that."
-                        ));
-                        Ok(())
-                    })
-                    .await
-            }
+            Self::Seal(server) => seal(&server).await,
+            Self::Proposals { server, format } => proposal::list(&server, format).await,
+            Self::Withdraw { proposal, server } => proposal::withdraw(&server, &proposal).await,
+            Self::Adopt(approvals) => change::adopt(&approvals).await,
+            Self::Wrap { off, approvals } => change::wrap(&approvals, !off).await,
             Self::Verify { given, token } => shards::verify(given, token).await,
             Self::Rekey(deal) => deal.run(ChangeRequest::Rekey).await,
             Self::Issue(deal) => deal.run(ChangeRequest::Issue).await,
-            Self::Approve { proposal, given } => change::approve(&proposal, &given).await,
+            Self::Approve { proposal, given } => proposal::approve(&proposal, &given).await,
             Self::Confirm(given) => shards::confirm(&given.nodes, &given.read()?).await,
             Self::Refresh(server) => {
                 let done: Refreshed =
@@ -130,4 +151,27 @@ impl Custody {
             Self::Fetch { out, server } => delivery::fetch(&server, &out).await,
         }
     }
+}
+
+async fn seal(server: &AdminNodes) -> Result<()> {
+    server
+        .nodes
+        .on_each(async |node| {
+            server.post::<Value>(node, "seal", &json!({})).await?;
+            say(format!(
+                "{node} is sealed, and so is every node that can reach its database. Only `kith \
+                 custody unseal` lifts that."
+            ));
+            Ok(())
+        })
+        .await?;
+    let details = server.get::<Status>("status").await?.details;
+    if details.operators.is_none() && !details.keepers.is_empty() {
+        warn(
+            "Only the keepers hold the key now, and a sealed server refills none of them. Restart \
+             no keeper until the seal is lifted: if too many restart, even one after the other, \
+             the key is lost for good.",
+        );
+    }
+    Ok(())
 }

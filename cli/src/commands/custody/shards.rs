@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use clap::Args;
 use kith_custody::{BadShard, Shard};
-use kith_server::custody::{Confirmation, KeepersChecked, ShardState, State, Status};
+use kith_server::custody::{Confirmation, KeepersChecked, ShardState, Status};
 use serde_json::json;
 use zeroize::Zeroizing;
 
@@ -58,12 +58,21 @@ impl Given {
     }
 }
 
+#[derive(serde::Deserialize)]
+struct Unsealing {
+    #[serde(flatten)]
+    status: Status,
+    /// A server of the first release does not say.
+    completed: Option<bool>,
+}
+
 pub(super) async fn unseal(nodes: &Nodes, shards: &[Text]) -> Result<()> {
     nodes
         .on_each(async |node| {
             for shard in shards {
                 let before: Status = nodes.get(node, "status", None).await?;
-                let after: Status = nodes.send_shard(node, "unseal", shard).await?;
+                let Unsealing { status: after, completed } =
+                    nodes.send_shard(node, "unseal", shard).await?;
                 let progress = after.progress;
                 let threshold = before.threshold;
                 say(match (before.state.is_open(), after.state.is_open()) {
@@ -71,7 +80,7 @@ pub(super) async fn unseal(nodes: &Nodes, shards: &[Text]) -> Result<()> {
                         format!("{node} is open already. Your shard is good, and was not needed.")
                     }
                     (false, true) => format!("{threshold} of {threshold}. {node} is unsealed."),
-                    _ if progress == 0 || after.state == State::Reconstructing => format!(
+                    _ if completed.unwrap_or(progress == 0) => format!(
                         "{threshold} of {threshold}. The seal is lifted, and the keepers may open \
                          {node}."
                     ),
@@ -123,6 +132,7 @@ pub(super) async fn verify(given: Given, token: AdminToken) -> Result<()> {
 
 /// Shows new shards back until they take over.
 pub(super) async fn confirm(nodes: &Nodes, shards: &[Text]) -> Result<()> {
+    let mut whereabouts = None;
     for shard in shards {
         let answer: Confirmation = nodes.send_shard(nodes.first(), "confirm", shard).await?;
         say(format!("{} of {} new shards shown back.", answer.progress, answer.threshold));
@@ -137,7 +147,11 @@ pub(super) async fn confirm(nodes: &Nodes, shards: &[Text]) -> Result<()> {
             }
             return Ok(());
         }
+        whereabouts = answer.node.zip(answer.lapses_on);
     }
     note("The old shards stay in use until more operators have run `kith custody confirm`.");
+    if let Some((node, lapses_on)) = whereabouts {
+        note(status::whereabouts(&node, &lapses_on));
+    }
     Ok(())
 }

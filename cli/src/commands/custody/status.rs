@@ -9,13 +9,23 @@ use serde_json::{Value, json};
 
 use super::nodes::AdminNodes;
 use crate::listing::{Format, say_json};
-use crate::terminal::{bold, note, say};
+use crate::terminal::{bold, note, say, warn, when};
 
 pub(super) fn in_words(dealt: &Dealt) -> String {
     let Dealt { id, scheme, threshold, shares, created_on } = dealt;
     printable(&format!(
         "{threshold} of {shares} needed, generation {id:.8} ({scheme}), dealt on {created_on:.10}"
     ))
+}
+
+/// Where the shards that have been given are, and for how long.
+pub(super) fn whereabouts(node: &str, lapses_on: &str) -> String {
+    let time = lapses_on.parse().map(when).unwrap_or_default();
+    format!(
+        "Only the node {} has the shards given so far, so the others must go to it. It wipes them \
+         {time}, or if it restarts.",
+        printable(node)
+    )
 }
 
 pub(super) fn list_keepers(keepers: &[KeeperStatus]) {
@@ -43,7 +53,14 @@ fn outlook(status: &Status) -> String {
         _ if *threshold == 0 => {
             "Its master key is a file. `kith custody init` puts it in shards.".into()
         }
+        _ if status.state.is_open() && details.wrapped => {
+            "It has its key, and opens by itself.".into()
+        }
         _ if status.state.is_open() => "It has its key.".into(),
+        _ if details.wrapped && !details.held => format!(
+            "It keeps trying its decrypt command. Operators can run `kith custody unseal`: \
+             {progress} of {threshold}."
+        ),
         _ if details.keepers.is_empty() || details.held => {
             format!("{progress} of {threshold} shards given. Operators run `kith custody unseal`.")
         }
@@ -79,7 +96,23 @@ pub(super) async fn show(server: &AdminNodes, json: bool) -> Result<()> {
                     pending.progress
                 ));
             }
+            if let Some(lapses_on) = &details.progress_lapses_on {
+                say(whereabouts(&details.node, lapses_on));
+            }
+            for one in &details.proposals {
+                say(printable(&format!(
+                    "Proposal {}, with {} of {} approvals: {}",
+                    one.id, one.approvals, one.needed, one.description
+                )));
+            }
+            for other in &details.other_generations {
+                say(format!(
+                    "On the keepers, and not dealt by this database: generation {:.8}",
+                    printable(other)
+                ));
+            }
             list_keepers(&details.keepers);
+            details.warnings.iter().for_each(|warning| warn(printable(warning)));
             Ok(())
         })
         .await

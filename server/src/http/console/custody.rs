@@ -87,7 +87,7 @@ pub(super) async fn unseal(
 ) -> Response {
     let outcome = async {
         let shard = shard_in(&custodian.app, &visitor, request).await?;
-        custody::unseal(&custodian, visitor.peer.address, &shard).await
+        custody::unseal(&custodian, visitor.peer.address, &shard).await.map(drop)
     }
     .await;
     custodian.write_journal().await;

@@ -17,7 +17,7 @@ use crate::app::App;
 use crate::error::{Fault, Refusal, Result};
 use crate::http::State;
 use crate::http::administration::{self, Lock, Named, address_used};
-use crate::store::{Organization, Settings, User};
+use crate::store::{Backlog, Organization, Settings, User};
 use crate::{organizations, recovery};
 
 /// Each state that a user can be in, the worst first, and its name on the page.
@@ -71,6 +71,7 @@ struct Organizations {
     rows: Vec<(Organization, usize, Vec<Slice>)>,
     pager: Pager,
     created: Option<Link>,
+    backlog: Backlog,
 }
 
 async fn listing(
@@ -88,11 +89,12 @@ async fn listing(
         let users = recovery::coverage(app, &org).await?;
         rows.push((org, users.len(), slices(&users)));
     }
+    let backlog = app.store.read().await?.backlog().await?;
     let (code, error) = outcome.clone().err().map(explain).unzip();
     let frame = Frame { error, ..visitor.frame(Some("organizations")) };
     Ok(render(
         code.unwrap_or(StatusCode::OK),
-        &Organizations { frame, rows, pager, created: outcome.ok().flatten() },
+        &Organizations { backlog, frame, rows, pager, created: outcome.ok().flatten() },
     ))
 }
 

@@ -67,6 +67,7 @@ async fn an_administrator_among_a_thousand() {
     zoe.click("Bob").await;
     zoe.inspect("person").await;
     zoe.click("Remind them").await;
+    zoe.sees("reminder").await;
     assert!(mail.subjects(&site.place).await.contains(&"bob: Please protect your account".into()));
     zoe.keys("[name=search]", "bob@\n").await;
     zoe.click("Bob").await;

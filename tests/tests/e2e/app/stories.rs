@@ -36,6 +36,7 @@ async fn start_and_enrol(browser: &Browser, server: &ServerAddress) -> [Seat; 4]
         seat.sees("You have joined").await;
         seat.click("Continue").await;
         zoe.click("Done").await;
+        zoe.click("People").await;
         zoe.click("Invite people").await;
         seats.push(seat);
     }

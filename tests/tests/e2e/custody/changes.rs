@@ -70,20 +70,22 @@ async fn without_break_glass_tokens_approve_and_open_nothing() {
     estate.run(&node, &format!("unseal {TOKENS}")).await.ok();
     node.until("state", "available").await;
     estate.run(&node, &format!("rekey {TOKENS}")).await.ok().says("the keepers hold it");
+    estate.run(&node, &format!("rekey {TOKENS}")).await.exits(2).says("older generation");
+    const NEW_TOKENS: &str = "shards/generation-2/token-1 shards/generation-2/token-4";
 
     node.stop().await;
     estate.keepers[..2]
         .iter()
         .for_each(|keeper| keeper.process.signal(rustix::process::Signal::STOP));
     node.restart().await;
-    estate.run(&node, &format!("unseal {TOKENS}")).await.exits(1).says("only approves");
+    estate.run(&node, &format!("unseal {NEW_TOKENS}")).await.exits(1).says("only approves");
     estate.keepers[..2]
         .iter()
         .for_each(|keeper| keeper.process.signal(rustix::process::Signal::CONT));
     node.until("state", "available").await;
 
     estate
-        .run(&node, &format!("issue --shares 3 --threshold 2 {TOKENS}"))
+        .run(&node, &format!("issue --shares 3 --threshold 2 {NEW_TOKENS}"))
         .await
         .ok()
         .says("taken over");

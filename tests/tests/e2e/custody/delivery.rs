@@ -19,7 +19,7 @@ fn path_with(desk: &Desk) -> String {
     format!("{}:{}", desk.root().display(), std::env::var("PATH").unwrap())
 }
 
-async fn shell(desk: &Desk, script: &str) -> String {
+pub(super) async fn shell(desk: &Desk, script: &str) -> String {
     let mut command = tokio::process::Command::new("sh");
     command
         .args(["-ec", script])

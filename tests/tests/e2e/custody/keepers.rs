@@ -24,11 +24,20 @@ pub(super) fn clock() -> keeper::Clock {
 
 /// What a keeper says that it holds.
 pub(super) async fn held_by(estate: &Estate, place: usize) -> Vec<Dealing> {
+    ask(estate, place, GenerationId([0; 16]), Request::Heartbeat).await.holds
+}
+
+pub(super) async fn ask(
+    estate: &Estate,
+    place: usize,
+    generation: GenerationId,
+    request: Request,
+) -> keeper::Answer {
     let identity =
         Arc::new(Identity::of_server(&estate.place.root().join("certs/server")).unwrap());
     let link = Link::new(&estate.keepers[place].url.to_string(), None, identity, clock(), PATIENCE)
         .unwrap();
-    link.call(GenerationId([0; 16]), Request::Heartbeat).await.unwrap().holds
+    link.call(generation, request).await.unwrap()
 }
 
 #[tokio::test]
