@@ -45,7 +45,10 @@ fn the_references_are_generated() {
     for (path, command) in leaves(&Kith::command(), "") {
         let operands: String = command
             .get_positionals()
-            .map(|arg| format!(" {}", arg.get_value_names().unwrap()[0]))
+            .map(|arg| {
+                let name = &arg.get_value_names().unwrap()[0];
+                if arg.is_required_set() { format!(" {name}") } else { format!(" [{name}]") }
+            })
             .collect();
         let flags = command
             .get_arguments()

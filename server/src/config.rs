@@ -36,6 +36,8 @@ pub struct Config {
     pub tls_key: Option<PathBuf>,
     /// The proxies whose `X-Forwarded-For` and `X-Forwarded-Proto` are believed.
     pub trusted_proxies: Vec<IpNet>,
+    /// The origins, such as `https://app.example.com`, whose pages may call the protocol's routes.
+    pub allowed_origins: Vec<String>,
     /// The mail server: `smtps://` for TLS, `smtp://` for STARTTLS, `smtp+plain://` for neither.
     pub smtp_url: Option<String>,
     /// The sender, as in `Kith <kith@example.com>`.
@@ -117,6 +119,7 @@ impl Config {
             tls_cert: None,
             tls_key: None,
             trusted_proxies: Vec::new(),
+            allowed_origins: Vec::new(),
             smtp_url: None,
             smtp_from: None,
             smtp_user: None,

@@ -108,7 +108,9 @@ async fn send(app: Arc<App>, letter: Letter) -> Result<EmailSent> {
         Some(body) => tokio::select! {
             outcome = mailer.send(&letter, body + &mail::footer(&app.config)) => outcome,
             never = keep_lease(&app, &letter) => match never {},
-            () = app.stopping.cancelled() => Err(Undelivered::NoAnswer("the server is stopping".into())),
+            () = app.stopping.cancelled() => {
+                Err(Undelivered::NoAnswer("the server is stopping".into()))
+            }
         },
         None => Ok(()),
     };

@@ -39,6 +39,7 @@ pub(crate) struct Keeper {
 
 impl Keeper {
     pub(super) async fn run(self) -> Result<()> {
+        crate::platform::expect_private_memory("`kith keeper`")?;
         start_log(tracing::Level::INFO, self.log_format.eq_ignore_ascii_case("json"));
         run_as_service()?;
         let stop = stop_signal()?;

@@ -100,6 +100,18 @@ pub(crate) fn socket(text: &str) -> Parsed<SocketAddr> {
     found.ok_or("write an address and a port, such as 127.0.0.1:6777".into())
 }
 
+/// An origin as a browser sends it.
+pub(crate) fn origin(text: &str) -> Parsed<String> {
+    let origin = text.trim_end_matches('/').to_lowercase();
+    let is_host = |host: &str| !host.is_empty() && !host.contains(['/', '*', '?', '#', '@', ' ']);
+    match origin.split_once("://") {
+        Some(("https", host)) if is_host(host) => Ok(origin.trim_end_matches(":443").into()),
+        Some(("http", host)) if is_host(host) => Ok(origin.trim_end_matches(":80").into()),
+        Some((_, host)) if is_host(host) => Ok(origin),
+        _ => Err("write an origin, such as https://app.example.com, with no path".into()),
+    }
+}
+
 pub(crate) fn list<T>(text: &str, parse: fn(&str) -> Parsed<T>) -> Parsed<Vec<T>> {
     text.split(',').map(str::trim).filter(|item| !item.is_empty()).map(parse).collect()
 }

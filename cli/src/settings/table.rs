@@ -58,6 +58,8 @@ settings! { text;
         server.tls_key = Some(text.into());
     trusted_proxies: "LIST", "", "The addresses or networks whose X-Forwarded headers are believed",
         server.trusted_proxies = list(text, network)?;
+    allowed_origins: "LIST", "", "The origins whose pages may call the protocol from a browser",
+        server.allowed_origins = list(text, super::parse::origin)?;
     smtp_url: "URL", "",
         "The mail server: smtps://HOST for TLS, smtp://HOST for STARTTLS, or smtp+plain://HOST",
         server.smtp_url = Some(text.into());
@@ -116,9 +118,11 @@ settings! { text;
         server.presence_check = duration(text)?;
     presence_refresh: "TIME|off", "24h", "The age at which keepers' shards are dealt anew",
         server.presence_refresh = optional(text, duration)?;
-    encrypt_command: "COMMAND", "", "A shell command that encrypts its input, for `kith custody wrap`",
+    encrypt_command: "COMMAND", "",
+        "A shell command that encrypts its input, for `kith custody wrap`",
         server.encrypt_command = Some(text.into());
-    decrypt_command: "COMMAND", "", "The command that undoes it, with which the server opens by itself",
+    decrypt_command: "COMMAND", "",
+        "The command that undoes it, with which the server opens by itself",
         server.decrypt_command = Some(text.into());
     command_timeout: "TIME", "30s", "How long either of those commands may run",
         server.command_timeout = duration(text)?;

@@ -32,6 +32,10 @@ impl Standing {
         if let Some(template) = self.usable_templates(ledger).first() {
             return Repair::Template(template.name.clone());
         }
+        // Nobody is advised to let one person take their account alone.
+        if weights.len() < 2 {
+            return Repair::Choose;
+        }
         match Count::new(weights.values().map(|weight| weight.get()).sum()) {
             Some(all) if all < own.setup.threshold && self.allows(&weights, all, ledger) => {
                 Repair::Smaller(weights.into_iter().collect(), all)

@@ -5,6 +5,7 @@ mod body;
 mod call;
 mod commands;
 mod console;
+mod cors;
 mod custody;
 mod events;
 mod headers;

@@ -4,16 +4,27 @@ use axum::Router;
 use axum::routing::{get, post};
 
 use super::state::Shared;
-use super::{administration, console, custody, events, operations, redirect, report, rpc, stats};
+use super::{
+    administration, console, cors, custody, events, operations, redirect, report, rpc, stats,
+};
 use crate::error::Refusal;
 
-pub(super) fn router(shared: Shared) -> Router {
-    Router::new()
+fn protocol(shared: &Shared) -> Router<Shared> {
+    let routes = Router::new()
         .route("/anonymous_server", post(rpc::server))
         .route("/anonymous/{org}", post(rpc::anonymous).get(rpc::exists))
         .route("/invited/{org}", post(rpc::invited))
         .route("/authenticated/{org}", post(rpc::authenticated))
-        .route("/authenticated/{org}/events", get(events::listen))
+        .route("/authenticated/{org}/events", get(events::listen));
+    if shared.app.config.allowed_origins.is_empty() {
+        return routes;
+    }
+    routes.layer(axum::middleware::from_fn_with_state(shared.clone(), cors::allow))
+}
+
+pub(super) fn router(shared: Shared) -> Router {
+    Router::new()
+        .merge(protocol(&shared))
         .route("/redirect/{*path}", get(redirect::redirect))
         .route(
             "/administration/organizations",

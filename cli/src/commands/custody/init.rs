@@ -48,6 +48,7 @@ pub(crate) struct Init {
 
 impl Init {
     pub(super) async fn run(self) -> Result<()> {
+        crate::platform::expect_private_memory("`kith custody init`")?;
         let config = self.storage.resolve()?.server;
         let break_glass = !self.no_break_glass;
         let has_keepers = !self.keepers.is_empty();

@@ -109,7 +109,7 @@ async fn a_seal_leaves_neither_the_key_nor_a_shard_nor_what_was_revealed() {
     let invitation = bob.invite_recovery(alice.id, false).await.unwrap();
     bob.invitations().await.unwrap();
     let mut needles = operators_secrets(&estate);
-    needles.push(("token".into(), invitation.token.as_bytes().to_vec()));
+    needles.push(("token".into(), invitation.token.expose().to_vec()));
     assert!(found_in(&node, &needles).contains("key"));
     estate.run(&node, "seal").await.ok();
     expect_gone(&node, &needles).await;
