@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use js_sys::Promise;
 use kith_client_core::protocol::Count;
-use kith_client_core::protocol::commands::{EmailSent, Event, InvitationKind};
+use kith_client_core::protocol::commands::{EmailSent, Event};
+use kith_client_core::protocol::data::InvitationKind;
 use kith_client_core::protocol::data::SecretValue;
 use kith_client_core::{Client, Error, SentInvitation, SetupStanding, Update};
 use serde_json::{Value, json};

@@ -55,6 +55,7 @@ impl ClaimerCheck {
                     let handle = user.invited_handle()?;
                     user.admit(handle, profile).await.map(drop)
                 }
+                _ => Err(kith_client_core::Error::Unsupported),
             }
         })
         .await

@@ -42,8 +42,8 @@ settings! { text;
         server.database = Some(text.into());
     db_connections: "N", "10", "Connections to PostgreSQL, beside the two that watch for changes",
         server.database_connections = number(text)?;
-    db_wait: "TIME", "5m", "How long to wait at the start for PostgreSQL to come up",
-        server.database_wait = duration(text)?;
+    db_wait: "TIME", "5m", "How long to wait at the start for PostgreSQL to come up, or `off`",
+        server.database_wait = optional(text, duration)?.unwrap_or_default();
     listen: "ADDR", "127.0.0.1:6777", "The address to listen on",
         server.listen = socket(text)?;
     public_url: "URL", "", "The address that users reach, for links",

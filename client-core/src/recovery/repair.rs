@@ -32,8 +32,10 @@ impl Standing {
         if let Some(template) = self.usable_templates(ledger).first() {
             return Repair::Template(template.name.clone());
         }
-        // Nobody is advised to let one person take their account alone.
-        if weights.len() < 2 {
+        // A recipient who may come back is no reason to let one person take the account alone.
+        let is_revoked = |id: &UserId| ledger.user(*id).is_ok_and(|user| user.revoked_on.is_some());
+        let mut missing = own.setup.weights.keys().filter(|id| !weights.contains_key(id));
+        if weights.len() < 2 && !missing.all(is_revoked) {
             return Repair::Choose;
         }
         match Count::new(weights.values().map(|weight| weight.get()).sum()) {

@@ -143,7 +143,7 @@ async fn only_a_browser_gets_the_invitation_page() {
     assert_eq!(open(link.to_http_url(), "*/*").await.status(), 302);
     assert_says(
         open(link.to_http_url(), "text/html").await.text().await.unwrap(),
-        "kith claim 'parsec3://",
+        "kith claim \"parsec3://",
     );
     assert_says(
         open(link.to_http_url() + "'%3Cb", "text/html").await.text().await.unwrap(),

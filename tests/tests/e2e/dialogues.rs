@@ -17,6 +17,7 @@ fn transcript(line: &str, output: &Output) -> String {
         (r"(parsec3|http)://[^\s']+", "[LINK]"),
         (r"\d{4}-\d\d-\d\d([ T][\d:]+( UTC|Z))?", "[DATE]"),
         (r"(today|yesterday) \d\d:\d\d, (just now|in a moment|\d+ minutes? ago)", "[TIME]"),
+        (r"the node .* \(\S+\) has(.*) them .*, or", "the node [NODE] has$1 them [TIME], or"),
         (r"\bT?[0-9a-f]{8,}\b", "[ID]"),
         (r"(?m)(Read this code.*) \S+$", "$1 [CODE]"),
         (r"/\S*\.tmp\w+", "[HOME]"),

@@ -126,3 +126,14 @@ async fn recipients_confirm_their_shares_with_receipts_that_the_server_cannot_fo
         .exits(1)
         .says("Your shares of Bob <bob@example.com> are damaged");
 }
+
+#[tokio::test]
+async fn a_lock_is_no_reason_to_advise_a_setup_of_one_person() {
+    let site = Site::start().await;
+    let team = site.team().await;
+    let [alice, bob, carol, _] = team.cast().await;
+    alice.protect(&[(&bob, 1), (&carol, 1)], 2).await.unwrap();
+    team.lock(&bob, true).await;
+    let output = Desk::of(&alice).run("recovery status").await.says("unusable");
+    assert!(!output.all.contains("--threshold 1"), "{}", output.all);
+}

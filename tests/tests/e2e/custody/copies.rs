@@ -115,11 +115,11 @@ async fn a_seal_and_an_unseal_are_audited_although_the_process_dies() {
             .sql(&format!("SELECT COUNT(*) FROM audit WHERE action = 'custody.{action}'"))
             .await
     };
-    assert_eq!(count("key_rebuilt").await, [1]);
+    assert_eq!(count("mek_reconstructed").await, [1]);
     estate.run(&node, &format!("unseal {TWO}")).await.ok();
     estate.run(&node, "seal").await.ok();
     node.process.kill().await;
-    assert_eq!(count("sealed").await, [1]);
+    assert_eq!(count("seal").await, [1]);
 }
 
 #[tokio::test]

@@ -64,7 +64,7 @@ impl Cluster {
 
     /// What a server says first when it is started on this URL, and whether it has come up.
     async fn try_to_serve(&self, url: &str) -> (bool, String) {
-        let process = self.desk(url).start("serve --db-wait 0s --listen 127.0.0.1:0");
+        let process = self.desk(url).start("serve --db-wait off --listen 127.0.0.1:0");
         let is_up = || process.so_far().contains("is listening");
         eventually("it to start or fail", async || is_up() || process.so_far().contains("error:"))
             .await;
