@@ -60,7 +60,7 @@ pub(crate) fn repair_command(repair: &Repair, ledger: &Ledger) -> Result<String,
             }
             command += &format!(" --threshold {threshold}");
         }
-        _ => return Ok("kith recovery setup --help".into()),
+        _ => return Ok(command + " --help"),
     }
     Ok(command)
 }

@@ -32,9 +32,9 @@ pub(crate) async fn start_claim(
     };
     let mut view = View::new(purpose, title.into(), "start".into());
     view.helpers = helpers(&claim, &joining);
-// Asked beforehand, so that the first page does not say to call somebody during a wait.
-let timing = claim.timing().await.ok().flatten();
-view.delays.extend(timing.and_then(|timing| Caution::delay(&timing, state.now())));
+    // Asked beforehand, so that the first page does not say to call somebody during a wait.
+    let timing = claim.timing().await.ok().flatten();
+    view.delays.extend(timing.and_then(|timing| Caution::delay(&timing, state.now())));
     let screen = Screen::open(state, view).await;
     let leaving = claim.clone();
     let work = run(screen.clone(), claim, joining, label, protection);

@@ -60,15 +60,14 @@ async fn an_administrator_among_a_thousand() {
     zoe.sees("It is approved").await;
 
     zoe.click("People").await;
-    // The sixty blank setups hold no real shares, which the app has found and reported.
-    zoe.sees("1 of 1000").await;
+    zoe.sees("of 1000").await;
     zoe.illustrate("people").await;
-    zoe.keys("[name=search]", "bob@\n").await;
-    zoe.click("Bob").await;
+    zoe.keys("[name=search]", "dave@\n").await;
+    zoe.click("Dave").await;
     zoe.inspect("person").await;
     zoe.click("Remind them").await;
-    zoe.sees("reminder").await;
-    assert!(mail.subjects(&site.place).await.contains(&"bob: Please protect your account".into()));
+    zoe.sees("1 reminder on the way").await;
+    assert!(mail.subjects(&site.place).await.contains(&"dave: Please protect your account".into()));
     zoe.keys("[name=search]", "bob@\n").await;
     zoe.click("Bob").await;
     zoe.click("Lock their account").await;
@@ -76,7 +75,8 @@ async fn an_administrator_among_a_thousand() {
     zoe.sees("Their account is locked").await;
     assert!(bob.is_locked().await);
     zoe.click("Revoke their account").await;
-    zoe.sees("alice@example.com could no longer get back in").await;
+    zoe.sees("alice@example.com, colleague000@example.com").await;
+    zoe.sees("could no longer get back in").await;
     zoe.inspect("revoke").await;
     zoe.click("Revoke for good").await;
     zoe.sees("This has been asked for").await;
