@@ -1,6 +1,7 @@
 //! Shards, keepers' messages and the presence state machine, with no network.
 #![allow(clippy::unwrap_used)]
 
+mod identities;
 mod messages;
 mod presence;
 mod shards;

@@ -110,3 +110,28 @@ async fn only_a_server_is_answered() {
         .says("not a keeper's");
     assert!(!estate.keepers[0].stop().await.all.contains("KITH1"));
 }
+
+#[tokio::test]
+async fn an_identity_that_is_about_to_expire_is_announced() {
+    let estate = Estate::with_keepers(2).await;
+    let read = |name: &str| {
+        std::fs::read_to_string(estate.place.path(&format!("certs/ca/{name}"))).unwrap()
+    };
+    let names: Vec<_> = std::fs::read_dir(estate.place.path("certs/ca"))
+        .unwrap()
+        .map(|one| one.unwrap().file_name().into_string().unwrap())
+        .collect();
+    let (keys, bundles): (Vec<_>, Vec<_>) = names.iter().partition(|name| name.contains("key"));
+    let issued_on = Time::default().now() - (5 * 365 - 10) * DAY;
+    for (name, content) in
+        kith_custody::keeper::issue("server", (&read(bundles[0]), &read(keys[0])), 0, issued_on)
+            .unwrap()
+    {
+        estate.place.write(&format!("certs/server/{name}"), content.as_bytes());
+    }
+    estate.init(2, "").await.ok();
+    let mut node = estate.serve("").await;
+    node.process.expect("kith/server expires on").await;
+    estate.run(&node, "status").await.says("kith custody certs --renew");
+    assert_eq!(node.custody().await["identity_expires_in"].as_u64().unwrap() / DAY.as_secs(), 9);
+}
