@@ -44,7 +44,10 @@ pub fn csv_cell(text: &str) -> String {
 /// NFC, if that takes 1 to `max` bytes.
 fn normalized(text: &str, max: usize) -> Option<String> {
     // Composition shrinks text at most threefold: anything longer is refused unread.
-    let text: String = (text.len() <= max * 4).then(|| text.nfc().collect())?;
+    if text.len() > max * 4 {
+        return None;
+    }
+    let text: String = if text.is_ascii() { text.into() } else { text.nfc().collect() };
     (1..=max).contains(&text.len()).then_some(text)
 }
 

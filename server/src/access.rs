@@ -118,7 +118,7 @@ impl App {
 }
 
 impl Caller {
-    pub(crate) async fn confirm(&self, tx: &mut Tx<'_>) -> Result<Arc<Device>> {
+    pub(crate) async fn confirm(&self, tx: &Tx<'_>) -> Result<Arc<Device>> {
         ensure(!tx.org.expired, Refusal::Expired)?;
         if tx.org.access_revision == self.org.access_revision {
             return Ok(self.device.clone());
@@ -136,7 +136,7 @@ impl Guest {
     }
 
     /// The invitation as it stands under the lock, if it is still pending.
-    pub(crate) async fn confirm(&self, tx: &mut Tx<'_>) -> Result<Invitation> {
+    pub(crate) async fn confirm(&self, tx: &Tx<'_>) -> Result<Invitation> {
         ensure(!tx.org.expired, Refusal::Expired)?;
         let invitation = tx.db.invitation(tx.org.id, self.invitation.id).await?;
         invitation.admit(tx.now)?;

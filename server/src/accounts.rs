@@ -25,11 +25,11 @@ pub(crate) enum Permission {
 }
 
 impl Tx<'_> {
-    pub(crate) async fn account(&mut self, owner: User) -> Result<OpenAccount> {
+    pub(crate) async fn account(&self, owner: User) -> Result<OpenAccount> {
         Ok(self.db.account(&self.org, owner, self.now).await?.into())
     }
 
-    pub(crate) async fn account_of(&mut self, owner: UserId) -> Result<OpenAccount> {
+    pub(crate) async fn account_of(&self, owner: UserId) -> Result<OpenAccount> {
         let owner = self.db.known_user(self.org.id, owner).await?;
         self.account(owner).await
     }
@@ -132,7 +132,7 @@ impl OpenAccount {
 
 /// The other user whom a change is about, if there is one.
 pub(crate) async fn email_of_subject(
-    tx: &mut Tx<'_>,
+    tx: &Tx<'_>,
     change: Change,
 ) -> Result<IfGiven<kith_protocol::Email>> {
     let Some(id) = change.user() else { return Ok(IfGiven(None)) };

@@ -93,8 +93,8 @@ pub(crate) async fn list(app: &App, caller: &Caller, _: InviteList) -> Outcome<I
 }
 
 pub(crate) async fn info(app: &App, guest: &Guest, _: InviteInfo) -> Outcome<InviteInfoReply> {
-    let info = reply(invitations::info(app, guest, api5::InviteInfo {}).await)?;
-    let api5::InviteInfoReply::Ok(InvitationInfo::Recovery { threshold, recipients, .. }) = info
+    let InvitationInfo::Recovery { threshold, recipients, .. } =
+        invitations::info(app, guest).await?
     else {
         return Ok(InviteInfoReply::NotAvailable {
             reason: "This invitation is for an enrolment. Use API 5.".into(),

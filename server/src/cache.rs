@@ -2,16 +2,16 @@
 //! it was loaded under, and serves only requests that have just read that same revision.
 
 use std::hash::Hash;
+use std::sync::Arc;
 
+use bytes::Bytes;
+use kith_protocol::crypto::Digest;
+use kith_protocol::data::RecoveryCertificate;
+use kith_protocol::{DateTime, DeviceId, Signed, UserId, Wire};
 use quick_cache::Weighter;
 
 use crate::error::Result;
 use crate::store::{Device, Invitation, InvitationId, OrgId, User};
-use kith_protocol::commands::InvitationInfo;
-use kith_protocol::crypto::Digest;
-use kith_protocol::data::{CommonCertificate, RecoveryCertificate};
-use kith_protocol::{DateTime, DeviceId, Signed, UserId, Wire};
-use std::sync::Arc;
 
 /// Roughly how many bytes a cached value keeps alive.
 pub(crate) trait Weight {
@@ -54,9 +54,29 @@ impl Weight for Invitation {
     }
 }
 
-impl Weight for InvitationInfo {
+impl Weight for Bytes {
     fn weight(&self) -> usize {
-        3 * self.encode().len()
+        32 + self.len()
+    }
+}
+
+/// The items of a list, encoded one after the other.
+#[derive(Clone, Default)]
+pub(crate) struct EncodedList {
+    pub(crate) length: usize,
+    pub(crate) items: Bytes,
+}
+
+impl EncodedList {
+    pub(crate) fn of(items: &[impl Wire]) -> Self {
+        let encoded: Vec<_> = items.iter().map(Wire::encode).collect();
+        Self { length: items.len(), items: encoded.concat().into() }
+    }
+}
+
+impl Weight for EncodedList {
+    fn weight(&self) -> usize {
+        self.items.weight()
     }
 }
 
@@ -64,19 +84,20 @@ impl Weight for InvitationInfo {
 pub(crate) struct Caches {
     pub(crate) devices: Cache<(OrgId, DeviceId), Arc<Device>>,
     pub(crate) guests: Cache<(OrgId, Digest), Arc<Invitation>>,
-    pub(crate) infos: Cache<(OrgId, InvitationId), InvitationInfo>,
+    pub(crate) infos: Cache<(OrgId, InvitationId), Bytes>,
     pub(crate) lists: Cache<(OrgId, UserId), Vec<Invitation>>,
     /// By cursor, and by whether they are redacted.
-    pub(crate) common: Cache<(OrgId, DateTime, bool), Vec<Signed<CommonCertificate>>>,
+    pub(crate) common: Cache<(OrgId, DateTime, bool), EncodedList>,
     pub(crate) recovery: Cache<(OrgId, UserId, DateTime), Vec<Signed<RecoveryCertificate>>>,
 }
 
+/// A cache takes room only as it fills. The first three hold 100,000 users' worth.
 impl Default for Caches {
     fn default() -> Self {
         Self {
             devices: Cache::with_mebibytes(64),
-            guests: Cache::with_mebibytes(8),
-            infos: Cache::with_mebibytes(8),
+            guests: Cache::with_mebibytes(96),
+            infos: Cache::with_mebibytes(96),
             lists: Cache::with_mebibytes(16),
             common: Cache::with_mebibytes(16),
             recovery: Cache::with_mebibytes(16),

@@ -2,14 +2,16 @@
 
 use std::sync::Arc;
 
+use bytes::Bytes;
 use futures_util::{Stream, StreamExt, stream};
-use kith_protocol::commands::{CertificateGet, CertificateGetReply, EmptyMap};
+use kith_protocol::commands::{CertificateGet, EmptyMap};
 use kith_protocol::data::{CommonCertificate, Profile, RecoveryCertificate};
 use kith_protocol::wire::ListHeader;
-use kith_protocol::{Bytes, DateTime, Signed, Wire, wire_struct};
+use kith_protocol::{DateTime, Signed, Wire, wire_struct};
 
 use crate::access::Caller;
 use crate::app::App;
+use crate::cache::EncodedList;
 use crate::error::{Fault, Result};
 use crate::store::{OrgId, Store};
 
@@ -25,7 +27,7 @@ pub(crate) enum Encoded<S> {
 wire_struct! {
     /// A reply up to the first item of its last field.
     struct ReplyHead["status" = "ok"] {
-        sequester_certificates: Vec<Bytes>,
+        sequester_certificates: Vec<kith_protocol::Bytes>,
         shamir_recovery_certificates: Vec<Signed<RecoveryCertificate>>,
         realm_certificates: EmptyMap,
         common_certificates: ListHeader,
@@ -43,16 +45,15 @@ struct Pages {
 
 impl Pages {
     async fn first(&self) -> Result<(Vec<Signed<CommonCertificate>>, Option<DateTime>)> {
-        let mut db = self.store.read().await?;
+        let db = self.store.read().await?;
         db.common_certificates(self.org, (self.after, self.until), self.redacted, PAGE).await
     }
 
     /// The certificates, encoded one after the other.
-    fn encoded(self) -> impl Stream<Item = Result<Vec<u8>>> {
+    fn encoded(self) -> impl Stream<Item = Result<Bytes>> {
         stream::try_unfold(self, async |pages| {
             let (page, Some(last)) = pages.first().await? else { return Ok(None) };
-            let encoded: Vec<_> = page.iter().map(Wire::encode).collect();
-            Ok::<_, Fault>(Some((encoded.concat(), Self { after: last, ..pages })))
+            Ok::<_, Fault>(Some((EncodedList::of(&page).items, Self { after: last, ..pages })))
         })
     }
 }
@@ -63,7 +64,7 @@ pub(crate) async fn get(
     app: &App,
     caller: &Caller,
     request: CertificateGet,
-) -> Result<Encoded<impl Stream<Item = Result<Vec<u8>>> + use<>>> {
+) -> Result<Encoded<impl Stream<Item = Result<Bytes>> + use<>>> {
     let org = &caller.org;
     let shamir_recovery_certificates =
         recovery_topic(app, caller, request.shamir_recovery_after.unwrap_or_default()).await?;
@@ -74,30 +75,28 @@ pub(crate) async fn get(
         until: org.last_common,
         redacted: caller.device.user.profile == Profile::Outsider,
     };
-    let mut common_certificates = Vec::new();
+    let head = |length| {
+        let head = ReplyHead {
+            sequester_certificates: Vec::new(),
+            shamir_recovery_certificates,
+            realm_certificates: EmptyMap,
+            common_certificates: ListHeader(length),
+        };
+        head.encode()
+    };
+    let mut first = EncodedList::default();
     if pages.after < pages.until {
         let key = (org.id, pages.after, pages.redacted);
-        let load = async || Ok(pages.first().await?.0);
-        common_certificates = app.caches.common.get(key, pages.until.micros(), load).await?;
+        let load = async || Ok(EncodedList::of(&pages.first().await?.0));
+        first = app.caches.common.get(key, pages.until.micros(), load).await?;
     }
-    if common_certificates.len() < PAGE {
-        let reply = CertificateGetReply::Ok {
-            common_certificates,
-            shamir_recovery_certificates,
-            sequester_certificates: Vec::new(),
-            realm_certificates: EmptyMap,
-        };
-        return Ok(Encoded::Whole(reply.encode()));
+    if first.length < PAGE {
+        return Ok(Encoded::Whole([&head(first.length)[..], &first.items].concat()));
     }
     let span = (pages.after, pages.until);
     let length = app.store.read().await?.count_common_certificates(org.id, span).await?;
-    let head = ReplyHead {
-        sequester_certificates: Vec::new(),
-        shamir_recovery_certificates,
-        realm_certificates: EmptyMap,
-        common_certificates: ListHeader(length as usize),
-    };
-    Ok(Encoded::Streamed(stream::iter([Ok(head.encode())]).chain(pages.encoded())))
+    let head = Bytes::from(head(length as usize));
+    Ok(Encoded::Streamed(stream::iter([Ok(head)]).chain(pages.encoded())))
 }
 
 async fn recovery_topic(

@@ -2,8 +2,10 @@
 
 use std::time::Duration;
 
+use futures_util::future::{join, join_all};
 use kith_protocol::DateTime;
 use kith_protocol::commands::Event;
+use kith_protocol::data::Profile;
 
 use crate::activity::{Activity, Actor, Directory};
 use crate::app::App;
@@ -29,9 +31,16 @@ pub(crate) struct News<'a> {
 
 impl News<'_> {
     /// Queues the letters, and gives the signals to send at the commit.
-    pub(crate) async fn spread(&self, app: &App, db: &mut Db) -> Result<Vec<Signal>> {
-        let Audience { topic, others } = Audience::of(self.activity);
-        let readers = self.readers(db, others).await?;
+    pub(crate) async fn spread(
+        &self,
+        app: &App,
+        db: &mut Db,
+        others: Vec<User>,
+    ) -> Result<Vec<Signal>> {
+        let mut readers = others;
+        readers.retain(|reader| reader.id != self.owner.id && !reader.is_revoked());
+        readers.push(self.owner.clone());
+        let topic = Audience::of(self.activity).topic;
         let ids: Vec<_> = readers.iter().map(|reader| reader.id).collect();
         let event = Event::Notice { topic, about: self.owner.id };
         let mut signals: Vec<_> = Signal::tell(&ids, &event).collect();
@@ -42,36 +51,48 @@ impl News<'_> {
         Ok(signals)
     }
 
-    async fn readers(&self, db: &mut Db, others: Others) -> Result<Vec<User>> {
-        let mut readers = match others {
+    /// Who must know, beside the owner.
+    pub(crate) async fn others(&self, db: &Db) -> Result<Vec<User>> {
+        Ok(match Audience::of(self.activity).others {
             Others::Nobody => Vec::new(),
             Others::Administrators => db.administrators(self.org.id).await?,
             Others::Recipients => {
                 let setup = db.live_setup(self.org.id, self.owner.id).await?;
                 setup.into_iter().flat_map(|setup| setup.recipients).map(|one| one.user).collect()
             }
-        };
-        readers.retain(|reader| reader.id != self.owner.id && !reader.is_revoked());
-        readers.push(self.owner.clone());
-        Ok(readers)
+        })
     }
 
     pub(crate) async fn mail(&self, db: &mut Db, readers: &[User]) -> Result<()> {
         let Self { org, owner, by, activity, now } = *self;
-        for reader in readers {
-            let sentence =
-                Directory::of(org.id).for_reader(reader).describe(db, by, activity).await?;
+        let directory = Directory::of(org.id);
+        let allowances = join_all(readers.iter().map(|reader| db.mailed_until(org.id, reader.id)));
+        let (with_names, allowances) = join(directory.describe(db, by, activity), allowances).await;
+        let with_names = with_names?;
+        for (reader, mailed_until) in readers.iter().zip(allowances) {
+            let sentence = match reader.profile {
+                Profile::Outsider => {
+                    Directory::of(org.id).for_reader(reader).describe(db, by, activity).await?
+                }
+                _ => with_names.clone(),
+            };
             let notice = Notice { activity, sentence: &sentence, by, owner, reader };
             let Some(letter) = notice.letter(org, now) else { continue };
-            let goes_now = notice.is_urgent() || self.spend_allowance(db, reader).await?;
+            let goes_now =
+                notice.is_urgent() || self.spend_allowance(db, reader, mailed_until?).await?;
             db.insert_letter(&if goes_now { letter } else { gathered(letter) }).await?;
         }
         Ok(())
     }
 
     /// Says whether the reader had any left.
-    async fn spend_allowance(&self, db: &mut Db, reader: &User) -> Result<bool> {
-        let spent_until = db.mailed_until(self.org.id, reader.id).await?.max(self.now) + REFILL;
+    async fn spend_allowance(
+        &self,
+        db: &mut Db,
+        reader: &User,
+        mailed_until: DateTime,
+    ) -> Result<bool> {
+        let spent_until = mailed_until.max(self.now) + REFILL;
         let had_any = spent_until <= self.now + REFILL * BURST;
         if had_any {
             db.set_mailed_until(self.org.id, reader.id, spent_until).await?;

@@ -164,7 +164,7 @@ async fn settle(
 /// The body with its link, or `None` if the invitation has ended meanwhile.
 async fn text(app: &App, letter: &Letter) -> Result<Option<String>> {
     let Some(id) = letter.invitation else { return Ok(Some(format!("{}\n", letter.body))) };
-    let mut db = app.store.read().await?;
+    let db = app.store.read().await?;
     let org = db.organization_with(letter.org).await?;
     if letter.purpose == Purpose::Veto {
         let Some(server) = public_url(app) else { return Ok(Some(format!("{}\n", letter.body))) };

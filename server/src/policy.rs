@@ -66,7 +66,7 @@ async fn update_waits(tx: &mut Tx<'_>, rules: Rules) -> Result<()> {
     Ok(())
 }
 
-async fn owners_of(tx: &mut Tx<'_>, setups: &[Setup]) -> Result<Vec<crate::store::User>> {
+async fn owners_of(tx: &Tx<'_>, setups: &[Setup]) -> Result<Vec<crate::store::User>> {
     let owners: std::collections::HashSet<_> = setups.iter().map(|setup| setup.owner).collect();
     let mut users = tx.db.users(tx.org.id).await?;
     users.retain(|user| owners.contains(&user.id) && !user.is_revoked());

@@ -30,7 +30,7 @@ async fn keep_version(tx: &mut Tx<'_>, owner: &User, slot: Digest) -> Result<()>
     tx.db.keep_version(tx.org.id, owner.id, slot, tx.now, kept_until).await
 }
 
-async fn has_room_for_version(tx: &mut Tx<'_>, owner: UserId) -> Result<bool> {
+async fn has_room_for_version(tx: &Tx<'_>, owner: UserId) -> Result<bool> {
     Ok(tx.db.count_versions(tx.org.id, owner, tx.now).await? < MAX_VERSIONS)
 }
 
@@ -101,7 +101,7 @@ pub(crate) async fn history(
 ) -> Outcome<SecretHistoryReply> {
     let owner = caller.device.user.id;
     let key = app.vault.key_of(&caller.org)?;
-    let mut db = app.store.read().await?;
+    let db = app.store.read().await?;
     let mut versions = db.versions(caller.org.id, owner, request.slot, app.now()).await?;
     versions.iter_mut().try_for_each(|version| decrypt(&mut version.secret, &key, owner))?;
     Ok(SecretHistoryReply::Ok { versions })

@@ -91,7 +91,20 @@ impl Tx<'_> {
         activity: Activity,
     ) -> Result<()> {
         let news = News { org: &self.org, owner, by, activity: &activity, now: self.now };
-        let signals = news.spread(self.app, self.db).await?;
+        let others = news.others(self.db).await?;
+        self.record_and_tell(owner, others, by, activity).await
+    }
+
+    /// The same, for a handler that already has the others who must know.
+    pub(crate) async fn record_and_tell(
+        &mut self,
+        owner: &User,
+        others: Vec<User>,
+        by: &Actor,
+        activity: Activity,
+    ) -> Result<()> {
+        let news = News { org: &self.org, owner, by, activity: &activity, now: self.now };
+        let signals = news.spread(self.app, self.db, others).await?;
         self.signals.extend(signals);
         self.append(Some(owner.id), by, &activity).await
     }
@@ -123,10 +136,9 @@ impl App {
         work: impl AsyncFnOnce(&mut Tx<'_>) -> Result<T, E>,
     ) -> Result<T, E> {
         let _turn = self.store.write_queue.enter(org).await?;
-        let mut open = self.store.begin().await?;
+        let (mut open, mut org) = self.store.begin_on(org).await?;
         let db = open.db();
         let writes_before = db.writes();
-        let mut org = db.lock_organization(org).await?;
         // No write of any kind is acknowledged by a node whose master key has been replaced.
         let key = self.vault.key_of(&org)?;
         let now = self.now();

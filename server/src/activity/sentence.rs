@@ -1,8 +1,10 @@
 //! A stored activity as a sentence: who did what to whom, with names in place of ids.
 
 use std::collections::HashMap;
+use std::collections::hash_map::Entry;
 use std::time::Duration;
 
+use futures_util::future::join;
 use kith_protocol::commands::RequestKind;
 use kith_protocol::data::{DevicePurpose, InvitationKind, Profile};
 use kith_protocol::{DateTime, DeviceId, Email, UserId, counted, printable, series, span_in_words};
@@ -30,8 +32,8 @@ pub(crate) fn request_in_words(kind: RequestKind, user: &IfGiven<Email>) -> Stri
 /// Looks up the names of one organization's users and devices.
 pub(crate) struct Directory {
     org: OrgId,
-    /// Devices as actors, which nearly every entry has.
-    actors: HashMap<DeviceId, String>,
+    /// The words for each stored actor, since the same few are in nearly every entry.
+    actors: HashMap<String, String>,
     /// The reader is an outsider, who is shown nobody else's name.
     outsider: Option<UserId>,
 }
@@ -46,14 +48,16 @@ impl Directory {
     }
 
     /// The entry in words, safe to print. One that this version cannot read is given as stored.
-    pub(crate) async fn sentence(&mut self, db: &mut Db, entry: &AuditRow) -> Result<String> {
-        let actor = self.actor(db, &entry.actor).await?;
+    pub(crate) async fn sentence(&mut self, db: &Db, entry: &AuditRow) -> Result<String> {
+        let names = Names { db, org: self.org, outsider: self.outsider };
+        let actor = match self.actors.entry(entry.actor.clone()) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(new) => new.insert(names.actor(&entry.actor).await?),
+        };
         let detail = serde_json::from_str(&entry.detail).ok();
         let activity = detail.and_then(|detail| Activity::from_stored(&entry.action, &detail));
         let deed = match activity {
-            Some(activity) => {
-                Names { db, org: self.org, outsider: self.outsider }.deed(activity).await?
-            }
+            Some(activity) => names.deed(activity).await?,
             None => format!("did {} {}", entry.action, entry.detail),
         };
         Ok(printable(&format!("{actor} {deed}.")))
@@ -61,38 +65,19 @@ impl Directory {
 
     /// The same sentence, for an activity that is yet to be stored.
     pub(crate) async fn describe(
-        &mut self,
-        db: &mut Db,
+        &self,
+        db: &Db,
         by: &Actor,
         activity: &Activity,
     ) -> Result<String> {
-        let actor = self.actor(db, &by.to_string()).await?;
-        let deed =
-            Names { db, org: self.org, outsider: self.outsider }.deed(activity.clone()).await?;
-        Ok(printable(&format!("{actor} {deed}.")))
-    }
-
-    async fn actor(&mut self, db: &mut Db, stored: &str) -> Result<String> {
-        let mut names = Names { db, org: self.org, outsider: self.outsider };
-        if let Some(invitation) = Actor::invitation_in(stored) {
-            return Ok(format!("Whoever has the link for {}", names.invitation(invitation).await?));
-        }
-        let Some(id) = Actor::device_in(stored) else { return Ok(Actor::other_in_words(stored)) };
-        if let Some(known) = self.actors.get(&id) {
-            return Ok(known.clone());
-        }
-        let actor = match names.db.device(self.org, id).await? {
-            Some(device) if names.is_hidden(device.user.id) => format!("User {}", device.user.id),
-            Some(device) => format!("{}, on {},", device.user.handle, names.device(id).await?),
-            None => stored.to_owned(),
-        };
-        self.actors.insert(id, actor.clone());
-        Ok(actor)
+        let names = Names { db, org: self.org, outsider: self.outsider };
+        let (actor, deed) = join(names.actor(&by.to_string()), names.deed(activity.clone())).await;
+        Ok(printable(&format!("{} {}.", actor?, deed?)))
     }
 }
 
 struct Names<'a> {
-    db: &'a mut Db,
+    db: &'a Db,
     org: OrgId,
     outsider: Option<UserId>,
 }
@@ -102,8 +87,21 @@ impl Names<'_> {
         self.outsider.is_some_and(|reader| reader != user)
     }
 
+    async fn actor(&self, stored: &str) -> Result<String> {
+        if let Some(invitation) = Actor::invitation_in(stored) {
+            return Ok(format!("Whoever has the link for {}", self.invitation(invitation).await?));
+        }
+        let Some(id) = Actor::device_in(stored) else { return Ok(Actor::other_in_words(stored)) };
+        let (device, label) = join(self.db.device(self.org, id), self.device(id)).await;
+        Ok(match device? {
+            Some(device) if self.is_hidden(device.user.id) => format!("User {}", device.user.id),
+            Some(device) => format!("{}, on {},", device.user.handle, label?),
+            None => stored.to_owned(),
+        })
+    }
+
     /// An address alone or, for an outsider, an id.
-    async fn address(&mut self, email: &Email) -> Result<String> {
+    async fn address(&self, email: &Email) -> Result<String> {
         if self.outsider.is_none() {
             return Ok(email.to_string());
         }
@@ -111,7 +109,7 @@ impl Names<'_> {
         Ok(user.map_or("a former user".into(), |user| format!("user {}", user.id)))
     }
 
-    async fn user(&mut self, id: UserId) -> Result<String> {
+    async fn user(&self, id: UserId) -> Result<String> {
         if self.is_hidden(id) {
             return Ok(format!("user {id}"));
         }
@@ -120,17 +118,17 @@ impl Names<'_> {
     }
 
     /// A revoked user keeps only their address, which somebody else may have by now.
-    async fn email(&mut self, email: &Email) -> Result<String> {
+    async fn email(&self, email: &Email) -> Result<String> {
         let user = self.db.active_user_with(self.org, email).await?;
         Ok(user.map_or_else(|| email.to_string(), |user| user.handle.to_string()))
     }
 
-    async fn device(&mut self, id: DeviceId) -> Result<String> {
+    async fn device(&self, id: DeviceId) -> Result<String> {
         let label = self.db.device_label(self.org, id).await?;
         Ok(label.map_or_else(|| format!("device {id:.8}"), |label| format!("“{label}”")))
     }
 
-    async fn devices(&mut self, ids: &[DeviceId]) -> Result<String> {
+    async fn devices(&self, ids: &[DeviceId]) -> Result<String> {
         let mut labels = Vec::new();
         for &id in ids {
             labels.push(self.device(id).await?);
@@ -138,7 +136,7 @@ impl Names<'_> {
         Ok(if labels.is_empty() { "no device".into() } else { series(labels, "and") })
     }
 
-    async fn invitation(&mut self, id: InvitationId) -> Result<String> {
+    async fn invitation(&self, id: InvitationId) -> Result<String> {
         let invitation = self.db.find_invitation(self.org, id).await?;
         Ok(match invitation.map(|invitation| invitation.subject) {
             Some(Subject::User(email)) => format!("the enrolment of {email}"),
@@ -150,7 +148,7 @@ impl Names<'_> {
         })
     }
 
-    async fn owner(&mut self, setup: DateTime) -> Result<String> {
+    async fn owner(&self, setup: DateTime) -> Result<String> {
         match self.db.setup(self.org, setup).await? {
             Some(setup) => self.user(setup.owner).await,
             None => Ok(UNKNOWN.into()),
@@ -158,7 +156,7 @@ impl Names<'_> {
     }
 
     /// What the actor did, as the rest of a sentence.
-    async fn deed(&mut self, activity: Activity) -> Result<String> {
+    async fn deed(&self, activity: Activity) -> Result<String> {
         use Activity::*;
         let period = |seconds| span_in_words(Duration::from_secs(seconds));
         Ok(match activity {

@@ -38,7 +38,7 @@ pub struct Entry {
 }
 
 impl Entry {
-    async fn of(row: AuditRow, db: &mut Db, directory: &mut Directory) -> Result<Self> {
+    async fn of(row: AuditRow, db: &Db, directory: &mut Directory) -> Result<Self> {
         let summary = directory.sentence(db, &row).await?;
         let AuditRow { number, recorded_on, actor, action, detail, repeats, hash } = row;
         Ok(Self { number, recorded_on, actor, action, detail, repeats, hash, summary })
@@ -104,11 +104,11 @@ impl Log {
     ) -> Result<(), Error> {
         for chain in &self.chains(filter).await? {
             let mut directory = Directory::of(chain.id);
-            let mut db = self.0.read().await?;
+            let db = self.0.read().await?;
             let mut pages = Pages { chain, after: 0 };
-            while let Some(page) = pages.next(&mut db).await? {
+            while let Some(page) = pages.next(&db).await? {
                 for row in page.into_iter().filter(|row| filter.admits(row)) {
-                    visit(chain.name(), Entry::of(row, &mut db, &mut directory).await?);
+                    visit(chain.name(), Entry::of(row, &db, &mut directory).await?);
                 }
             }
         }
@@ -172,19 +172,19 @@ impl Log {
             };
             self.walk(chain, keep).await?;
         }
-        let mut db = self.0.read().await?;
+        let db = self.0.read().await?;
         let mut directories = HashMap::new();
         let mut newest = Vec::new();
         for (chain, row) in kept.into_values().rev() {
             let directory = directories.entry(chain.id).or_insert_with(|| Directory::of(chain.id));
-            newest.push((chain.name().to_owned(), Entry::of(row, &mut db, directory).await?));
+            newest.push((chain.name().to_owned(), Entry::of(row, &db, directory).await?));
         }
         Ok((newest, total))
     }
 
     async fn walk(&self, chain: &Chain, mut visit: impl FnMut(AuditRow)) -> Result<()> {
         let mut pages = Pages { chain, after: 0 };
-        while let Some(page) = pages.next(&mut self.0.read().await?).await? {
+        while let Some(page) = pages.next(&self.0.read().await?).await? {
             page.into_iter().for_each(&mut visit);
         }
         Ok(())
@@ -198,7 +198,7 @@ struct Pages<'a> {
 }
 
 impl Pages<'_> {
-    async fn next(&mut self, db: &mut Db) -> Result<Option<Vec<AuditRow>>> {
+    async fn next(&mut self, db: &Db) -> Result<Option<Vec<AuditRow>>> {
         let page = db.entries(self.chain.id, self.after, PAGE).await?;
         let Some(last) = page.last() else { return Ok(None) };
         self.after = last.number;

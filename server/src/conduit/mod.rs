@@ -7,6 +7,7 @@ mod attempts;
 mod steps;
 
 pub(crate) use api5::*;
+use futures_util::future::join;
 use kith_protocol::commands::{Cancellation, InvitationStatus};
 use kith_protocol::data::Side;
 use kith_protocol::{AttemptId, UserId};
@@ -73,7 +74,7 @@ impl End<'_> {
     /// The invitation, if this end may use its conduit with `greeter` now.
     async fn enter(
         self,
-        tx: &mut Tx<'_>,
+        tx: &Tx<'_>,
         invitation: InvitationId,
         greeter: UserId,
     ) -> ConduitResult<Invitation> {
@@ -89,10 +90,11 @@ impl End<'_> {
             }
             Self::Claimer(guest) => {
                 ensure(guest.invitation.id == invitation, ConduitError::NotFound)?;
-                let greeter =
-                    tx.db.user(tx.org.id, greeter).await?.ok_or(ConduitError::GreeterUnknown)?;
+                let (greeter, invitation) =
+                    join(tx.db.user(tx.org.id, greeter), guest.confirm(tx)).await;
+                let greeter = greeter?.ok_or(ConduitError::GreeterUnknown)?;
                 ensure(!greeter.is_revoked(), ConduitError::GreeterRevoked)?;
-                (guest.confirm(tx).await?, greeter)
+                (invitation?, greeter)
             }
         };
         ensure(may_greet(tx, &invitation, &greeter).await?, ConduitError::NotAGreeter)?;
@@ -100,7 +102,7 @@ impl End<'_> {
     }
 
     /// A live attempt that this end has joined.
-    async fn resume(self, tx: &mut Tx<'_>, id: AttemptId) -> ConduitResult<(Invitation, Attempt)> {
+    async fn resume(self, tx: &Tx<'_>, id: AttemptId) -> ConduitResult<(Invitation, Attempt)> {
         let mut attempt = tx.db.attempt(tx.org.id, id).await?.ok_or(ConduitError::NotFound)?;
         let invitation = self.enter(tx, attempt.invitation, attempt.greeter).await?;
         if let Some(cancellation) = attempt.cancellation {

@@ -48,7 +48,7 @@ async fn look_for_seals(custodian: Arc<Custodian>) {
     loop {
         tokio::time::sleep(POLL).await;
         let looking = async {
-            let mut db = match kept.take() {
+            let db = match kept.take() {
                 Some(db) => db,
                 None => custodian.app.store.connect_apart().await.ok()?,
             };

@@ -241,7 +241,7 @@ pub(super) struct Named {
 }
 
 impl Named {
-    async fn find(&self, tx: &mut Tx<'_>) -> Result<User> {
+    async fn find(&self, tx: &Tx<'_>) -> Result<User> {
         let user = match (&self.user_id, &self.user_email) {
             (Some(id), None) => {
                 tx.db.user(tx.org.id, id.parse::<UserId>().map_err(invalid)?).await?

@@ -68,8 +68,12 @@ pub(super) async fn invited(
         return invited_in_api4(app, guest, peer, call).await;
     }
     check_codes_agree(&call)?;
+    if call.name == InviteInfo::NAME {
+        call.request::<InviteInfo>()?;
+        let body = invitations::encoded_info(app, guest).await?;
+        return Ok(call.respond(Served { command: InviteInfo::NAME, status: "ok" }, body.into()));
+    }
     serve! { app, call;
-        InviteInfo => invitations::info, guest;
         InviteTiming => invitations::timing, guest;
         InviteRecipients => invitations::recipients, guest;
         ClaimerStart => conduit::claimer_start, guest;

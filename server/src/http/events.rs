@@ -120,7 +120,7 @@ impl Live {
         }
     }
 
-    async fn recheck(&mut self) -> Option<()> {
+    async fn recheck(&self) -> Option<()> {
         // Boxed, because it is rare and an idle stream should be small.
         Box::pin(self.app.recheck(&self.caller)).await.ok().map(drop)
     }

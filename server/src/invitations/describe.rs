@@ -1,11 +1,13 @@
 //! `invite_list`, `invite_info`, `invite_timing` and `invite_recipients`.
 
-use kith_protocol::DateTime;
+use bytes::Bytes;
+use futures_util::future::join;
 use kith_protocol::commands::{
-    Administrator, CreatedBy, Invitation as Item, InvitationInfo, InviteInfo, InviteInfoReply,
-    InviteList, InviteListReply, InviteRecipients, InviteRecipientsReply, InviteTiming,
-    InviteTimingReply, OnlineStatus, Recipient,
+    Administrator, CreatedBy, Invitation as Item, InvitationInfo, InviteInfoReply, InviteList,
+    InviteListReply, InviteRecipients, InviteRecipientsReply, InviteTiming, InviteTimingReply,
+    OnlineStatus, Recipient,
 };
+use kith_protocol::{DateTime, Wire};
 
 use crate::access::{Caller, Guest};
 use crate::app::App;
@@ -51,22 +53,20 @@ fn item(invitation: Invitation, key: &OrgKey, now: DateTime) -> Result<Item> {
     })
 }
 
-pub(crate) async fn info(app: &App, guest: &Guest, _: InviteInfo) -> Outcome<InviteInfoReply> {
-    let org = &guest.org;
-    let invitation = &*guest.invitation;
-    let load = async || describe(app, org.id, invitation).await;
-    Ok(InviteInfoReply::Ok(
-        app.caches.infos.get((org.id, invitation.id), org.revision, load).await?,
-    ))
+/// The reply to `invite_info`, encoded. That is the form that takes the least room in the cache.
+pub(crate) async fn encoded_info(app: &App, guest: &Guest) -> Result<Bytes> {
+    let load = async || {
+        let reply = InviteInfoReply::Ok(Box::pin(info(app, guest)).await?);
+        Ok(Bytes::from(reply.encode().into_boxed_slice()))
+    };
+    app.caches.infos.get((guest.org.id, guest.invitation.id), guest.org.revision, load).await
 }
 
-async fn describe(
-    app: &App,
-    org: crate::store::OrgId,
-    invitation: &Invitation,
-) -> Result<InvitationInfo> {
+pub(crate) async fn info(app: &App, guest: &Guest) -> Result<InvitationInfo> {
+    let org = guest.org.id;
+    let invitation = &*guest.invitation;
     let created_by = created_by(invitation.created_by.clone());
-    let mut db = app.store.read().await?;
+    let db = app.store.read().await?;
     Ok(match &invitation.subject {
         Subject::User(email) => {
             let joined = db.last_greetings(org, invitation.id).await?;
@@ -90,7 +90,8 @@ async fn describe(
             claimer_human_handle: db.known_user(org, owner).await?.handle,
         },
         &Subject::Recovery { owner, setup } => {
-            let setup = db.setup(org, setup).await?.ok_or(Fault::Damaged("a setup is missing"))?;
+            let (setup, claimer) = join(db.setup(org, setup), db.known_user(org, owner)).await;
+            let setup = setup?.ok_or(Fault::Damaged("a setup is missing"))?;
             let describe = |Holder { user, weight: shares, .. }| Recipient {
                 user_id: user.id,
                 human_handle: user.handle,
@@ -103,7 +104,7 @@ async fn describe(
             InvitationInfo::Recovery {
                 created_by,
                 claimer_user_id: owner,
-                claimer_human_handle: db.known_user(org, owner).await?.handle,
+                claimer_human_handle: claimer?.handle,
                 shamir_recovery_created_on: setup.id,
                 threshold: setup.threshold,
                 recipients,
@@ -124,7 +125,7 @@ pub(crate) async fn recipients(
     let Some(owner) = guest.invitation.owner() else {
         return Ok(InviteRecipientsReply::Ok { must_greet: [].into(), absent: [].into() });
     };
-    let mut db = app.store.read().await?;
+    let db = app.store.read().await?;
     let owner = db.known_user(guest.org.id, owner).await?;
     let account = db.account(&guest.org, owner, app.now()).await?;
     let holders = account.setup.iter().flat_map(|setup| &setup.recipients);

@@ -94,7 +94,7 @@ const PROTECTED: &str = "Under a waiting period, only the owner or an administra
                          asked for it.";
 
 /// The person invited may end it, and so may whoever can greet them.
-async fn may_end_enrolment(tx: &mut Tx<'_>, invitation: &Invitation, user: &User) -> Result<bool> {
+async fn may_end_enrolment(tx: &Tx<'_>, invitation: &Invitation, user: &User) -> Result<bool> {
     let is_claimer =
         matches!(&invitation.subject, Subject::User(email) if email == user.handle.email());
     Ok(is_claimer || super::may_greet(tx, invitation, user).await?)

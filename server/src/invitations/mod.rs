@@ -6,7 +6,7 @@ mod end;
 mod veto;
 
 pub(crate) use create::{NoRecovery, invite_owner, new_device, new_recovery, new_user};
-pub(crate) use describe::{info, list, recipients, timing};
+pub(crate) use describe::{encoded_info, info, list, recipients, timing};
 pub(crate) use end::{NotEnded, cancel, cancel_recovery, complete, end, sweep};
 use kith_protocol::commands::Event;
 use kith_protocol::{Token, UserId};
@@ -26,11 +26,7 @@ impl Invitation {
     }
 }
 
-pub(crate) async fn may_greet(
-    tx: &mut Tx<'_>,
-    invitation: &Invitation,
-    user: &User,
-) -> Result<bool> {
+pub(crate) async fn may_greet(tx: &Tx<'_>, invitation: &Invitation, user: &User) -> Result<bool> {
     match invitation.subject {
         Subject::User(_) => Ok(user.is_admin()),
         Subject::Device(owner) => Ok(user.id == owner),
@@ -38,7 +34,7 @@ pub(crate) async fn may_greet(
     }
 }
 
-async fn greeters(tx: &mut Tx<'_>, invitation: &Invitation) -> Result<Vec<UserId>> {
+async fn greeters(tx: &Tx<'_>, invitation: &Invitation) -> Result<Vec<UserId>> {
     Ok(match invitation.subject {
         Subject::User(_) => {
             tx.db.administrators(tx.org.id).await?.iter().map(|user| user.id).collect()

@@ -51,7 +51,7 @@ pub(crate) async fn veto(
     .await
 }
 
-async fn device_name(tx: &mut Tx<'_>, id: DeviceId) -> Result<String> {
+async fn device_name(tx: &Tx<'_>, id: DeviceId) -> Result<String> {
     let label = tx.db.device_label(tx.org.id, id).await?;
     Ok(label.map_or_else(|| format!("{id:.8}"), |label| format!("“{label}”")))
 }
@@ -73,7 +73,7 @@ async fn carry_out(
     account.save(tx).await
 }
 
-async fn last_revealed(tx: &mut Tx<'_>, account: &OpenAccount) -> Result<Option<InvitationId>> {
+async fn last_revealed(tx: &Tx<'_>, account: &OpenAccount) -> Result<Option<InvitationId>> {
     match account.setup() {
         Some(setup) => tx.db.last_revealed(tx.org.id, setup.id).await,
         None => Ok(None),

@@ -22,8 +22,8 @@ pub(crate) async fn delete(app: &App, caller: &Caller, request: RecoveryDelete) 
     let deletion =
         Deletion::verify(&request.shamir_recovery_deletion_certificate, &caller.device, app.now())?;
     app.write(caller, async |tx, owner| {
-        let setup = deletion.target(tx).await?;
         let mut account = tx.account(owner.user.clone()).await?;
+        let setup = deletion.target(tx, &account).await?;
         if let Permission::Pending(reason) = account.ask(tx, owner, Change::Deletion).await? {
             return Ok(Reply::Pending { reason });
         }
@@ -55,10 +55,13 @@ impl<'a> Deletion<'a> {
     }
 
     /// The live setup that it names.
-    pub(super) async fn target(&self, tx: &mut Tx<'_>) -> Outcome<Reply, Setup> {
+    pub(super) async fn target(&self, tx: &Tx<'_>, account: &OpenAccount) -> Outcome<Reply, Setup> {
         let deletion = &self.certificate;
         tx.org.check_newest(deletion.timestamp).map_err(Reply::TooEarly)?;
-        let setup = tx.db.setup(tx.org.id, deletion.setup_to_delete_timestamp).await?;
+        let setup = match account.setup() {
+            Some(live) if live.id == deletion.setup_to_delete_timestamp => Some(live.clone()),
+            _ => tx.db.setup(tx.org.id, deletion.setup_to_delete_timestamp).await?,
+        };
         let setup = setup
             .filter(|setup| setup.owner == deletion.setup_to_delete_user_id)
             .ok_or(Reply::NotFound)?;

@@ -54,7 +54,7 @@ pub(crate) async fn report_damage(
 
 /// The setup of that time, if it is live and `recipient` holds shares of it.
 async fn held_setup(
-    tx: &mut Tx<'_>,
+    tx: &Tx<'_>,
     recipient: &User,
     owner: UserId,
     id: DateTime,
@@ -105,7 +105,7 @@ pub(crate) async fn report(
 
 /// Every user who is not revoked, oldest first.
 pub(crate) async fn coverage(app: &App, org: &Organization) -> Result<Vec<Coverage>> {
-    let mut db = app.store.read().await?;
+    let db = app.store.read().await?;
     let policy = db.policy(org).await?.policy;
     let setups = db.live_setups(org.id).await?;
     let pending = db.pending_recoveries(org.id).await?;

@@ -16,7 +16,7 @@ const LATEST: u64 = 10;
 
 /// The setups that the caller owns or holds, their own first, and the invitations that concern
 /// them.
-async fn concerns(db: &mut Db, caller: &Caller) -> Result<(Vec<Setup>, Vec<Invitation>)> {
+async fn concerns(db: &Db, caller: &Caller) -> Result<(Vec<Setup>, Vec<Invitation>)> {
     let org = caller.org.id;
     let user = &caller.device.user;
     let mut setups = Vec::from_iter(db.live_setup(org, user.id).await?);
@@ -28,7 +28,7 @@ async fn concerns(db: &mut Db, caller: &Caller) -> Result<(Vec<Setup>, Vec<Invit
 
 /// The caller's own or, for an administrator, everyone's.
 async fn requests(
-    db: &mut Db,
+    db: &Db,
     caller: &Caller,
     rules: &Rules,
     now: DateTime,
@@ -69,12 +69,12 @@ pub(crate) async fn overview(
     let org = caller.org.id;
     let user = &caller.device.user;
     let now = app.now();
-    let mut db = app.store.read().await?;
+    let db = app.store.read().await?;
     let rules = db.policy(&caller.org).await?.rules;
-    let (setups, invitations) = concerns(&mut db, caller).await?;
+    let (setups, invitations) = concerns(&db, caller).await?;
     let recipients = setups.iter().flat_map(|setup| &setup.recipients);
     let devices = db.devices_of(org, user.id).await?;
-    let requests = requests(&mut db, caller, &rules, now).await?.into_iter().map(|one| one.request);
+    let requests = requests(&db, caller, &rules, now).await?.into_iter().map(|one| one.request);
     // Released clients cannot read any other kind.
     let is_released =
         |request: &Request| matches!(request.kind, RequestKind::Deletion | RequestKind::Shortening);
@@ -101,11 +101,11 @@ pub(crate) async fn account_overview(
     let org = caller.org.id;
     let device = &caller.device;
     let now = app.now();
-    let mut db = app.store.read().await?;
+    let db = app.store.read().await?;
     let rules = db.policy(&caller.org).await?.rules;
-    let (setups, invitations) = concerns(&mut db, caller).await?;
+    let (setups, invitations) = concerns(&db, caller).await?;
     let mut state = AccountState::empty();
-    state.requests = requests(&mut db, caller, &rules, now).await?;
+    state.requests = requests(&db, caller, &rules, now).await?;
     for setup in &setups {
         state.shares.extend(setup.recipients.iter().filter_map(|one| share_note(setup, one)));
         let is_pending =
@@ -117,7 +117,7 @@ pub(crate) async fn account_overview(
     if state.new_activity_count > 0 {
         let rows =
             db.activity(org, device.user.id, seen + 1..u64::MAX, Some(device.id), LATEST).await?;
-        state.new_activity = entries(&mut db, caller, rows, seen).await?;
+        state.new_activity = entries(&db, caller, rows, seen).await?;
     }
     Ok(AccountOverviewReply::Ok(state))
 }
@@ -151,15 +151,15 @@ pub(crate) async fn list_activity(
     request: ActivityList,
 ) -> Outcome<ActivityListReply> {
     let org = caller.org.id;
-    let mut db = app.store.read().await?;
+    let db = app.store.read().await?;
     let seen = db.acknowledged(org, caller.device.id).await?;
     let numbers = 0..request.before.unwrap_or(u64::MAX);
     let rows = db.activity(org, caller.device.user.id, numbers, None, PAGE).await?;
-    Ok(ActivityListReply::Ok { entries: entries(&mut db, caller, rows, seen).await? })
+    Ok(ActivityListReply::Ok { entries: entries(&db, caller, rows, seen).await? })
 }
 
 async fn entries(
-    db: &mut Db,
+    db: &Db,
     caller: &Caller,
     rows: Vec<AuditRow>,
     seen: u64,

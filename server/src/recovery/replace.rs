@@ -3,6 +3,7 @@
 use crate::accounts::Permission;
 use crate::activity::Activity;
 use crate::safeguards::Change;
+use futures_util::future::join;
 use kith_protocol::commands::{
     RecoveryDeleteReply, RecoveryReplace, RecoveryReplaceReply as Reply, RecoverySetupReply,
     TooEarly,
@@ -35,10 +36,12 @@ pub(crate) async fn replace(
     let verified =
         VerifiedSetup::verify(&request.setup, &caller.device, app.now()).map_err(of_setup)?;
     app.write(caller, async |tx, owner| {
-        let old = deletion.target(tx).await.map_err(|stop| stop.map(of_deletion))?;
-        let new = verified.with_recipients(tx).await.map_err(|stop| stop.map(of_setup))?;
+        let (account, new) =
+            join(tx.account(owner.user.clone()), verified.with_recipients(tx)).await;
+        let mut account = account?;
+        let old = deletion.target(tx, &account).await.map_err(|stop| stop.map(of_deletion))?;
+        let new = new.map_err(|stop| stop.map(of_setup))?;
         TooEarly::check(new.id, deletion.certificate.timestamp).map_err(Reply::TooEarly)?;
-        let mut account = tx.account(owner.user.clone()).await?;
         if let Permission::Pending(reason) = account.ask(tx, owner, Change::Deletion).await? {
             return Ok(of_deletion(RecoveryDeleteReply::Pending { reason }));
         }

@@ -1,12 +1,13 @@
 //! `shamir_recovery_setup`.
 
-use crate::accounts::OpenAccount;
-use crate::activity::{Activity, IfGiven};
+use futures_util::future::{join, join_all};
 use kith_protocol::commands::{OutOfBallpark, RecoverySetup, RecoverySetupReply as Reply};
 use kith_protocol::data::{BriefCertificate, Health};
 use kith_protocol::{Count, DateTime, UserId};
 
 use crate::access::Caller;
+use crate::accounts::OpenAccount;
+use crate::activity::{Activity, IfGiven};
 use crate::app::App;
 use crate::error::{Outcome, Result, ensure};
 use crate::store::Place;
@@ -16,9 +17,11 @@ use crate::transaction::Tx;
 pub(crate) async fn setup(app: &App, caller: &Caller, request: RecoverySetup) -> Outcome<Reply> {
     let verified = VerifiedSetup::verify(&request, &caller.device, app.now())?;
     app.write(caller, async |tx, owner| {
-        let setup = verified.with_recipients(tx).await?;
+        let (setup, account) =
+            join(verified.with_recipients(tx), tx.account(owner.user.clone())).await;
+        let setup = setup?;
+        let account = account?;
         let last_shamir_certificate_timestamp = tx.org.last_shamir;
-        let account = tx.account(owner.user.clone()).await?;
         ensure(
             account.setup().is_none(),
             Reply::AlreadyExists { last_shamir_certificate_timestamp },
@@ -74,10 +77,12 @@ impl<'a> VerifiedSetup<'a> {
     }
 
     /// The setup as it would be, if none of its recipients is revoked and the policy allows it.
-    pub(super) async fn with_recipients(&self, tx: &mut Tx<'_>) -> Outcome<Reply, Setup> {
+    pub(super) async fn with_recipients(&self, tx: &Tx<'_>) -> Outcome<Reply, Setup> {
+        let users = join_all(self.shares.iter().map(|&(id, ..)| tx.db.user(tx.org.id, id)));
+        let (users, in_force) = join(users, tx.db.policy(&tx.org)).await;
         let mut recipients = Vec::new();
-        for &(id, weight, _) in &self.shares {
-            let user = tx.db.user(tx.org.id, id).await?.ok_or(Reply::RecipientNotFound)?;
+        for (user, &(_, weight, _)) in users.into_iter().zip(&self.shares) {
+            let user = user?.ok_or(Reply::RecipientNotFound)?;
             let last_common_certificate_timestamp = tx.org.last_common;
             ensure(
                 !user.is_revoked(),
@@ -96,7 +101,7 @@ impl<'a> VerifiedSetup<'a> {
             vetoed_on: None,
             recipients,
         };
-        match tx.db.policy(&tx.org).await?.policy.assess(threshold, &setup.holdings()) {
+        match in_force?.policy.assess(threshold, &setup.holdings()) {
             (_, Some(breach)) => Err(Reply::from(breach).into()),
             (health, None) => Ok(Setup { told: (health, true), ..setup }),
         }
@@ -130,6 +135,7 @@ impl<'a> VerifiedSetup<'a> {
             weights: setup.recipients.iter().map(weight).collect(),
             replaces: IfGiven(account.setup().map(|old| old.id)),
         };
-        tx.record_for(&owner.user, &owner.actor(), created).await
+        let recipients = setup.recipients.iter().map(|one| one.user.clone()).collect();
+        tx.record_and_tell(&owner.user, recipients, &owner.actor(), created).await
     }
 }

@@ -1,11 +1,12 @@
 //! An account as the safeguards see it, gathered from its rows and written back to them.
 
+use futures_util::future::{join, join5};
 use kith_protocol::{DateTime, UserId};
 
 use super::row::Row;
 use super::{Db, Invitation, OrgId, Organization, Setup, User};
 use crate::error::Result;
-use crate::safeguards::{Account, Lengthening, Rules};
+use crate::safeguards::{Account, DeviceState, Lengthening, Request, Rules};
 
 /// An account as it is stored, with the rows that say more than the safeguards need.
 pub(crate) struct StoredAccount {
@@ -16,46 +17,74 @@ pub(crate) struct StoredAccount {
     pub(crate) invitation: Option<Invitation>,
 }
 
+/// What the tables hold of an account, beside its owner's row.
+struct Rows {
+    setup: Option<Setup>,
+    invitation: Option<Invitation>,
+    lengthenings: Vec<Lengthening>,
+    devices: Vec<DeviceState>,
+    requests: Vec<Request>,
+}
+
+impl Rows {
+    fn into_account(self, rules: Rules, owner: User, now: DateTime) -> StoredAccount {
+        let Self { setup, invitation, lengthenings, devices, requests } = self;
+        let invitation = invitation.filter(|_| setup.is_some());
+        let recovery = invitation.as_ref().filter(|one| !one.has_expired(now));
+        let state = Account {
+            rules,
+            user: owner.state(),
+            lengthenings,
+            devices,
+            setup: setup.as_ref().map(Setup::state),
+            recovery: recovery.map(Invitation::state),
+            requests,
+        };
+        StoredAccount { state, owner, setup, invitation }
+    }
+}
+
 impl Db {
     /// `now` decides whether its invitation has expired.
     pub(crate) async fn account(
-        &mut self,
+        &self,
         org: &Organization,
         owner: User,
         now: DateTime,
     ) -> Result<StoredAccount> {
-        let rules = self.policy(org).await?.rules;
-        self.account_under(org.id, rules, owner, now).await
+        let (policy, rows) = join(self.policy(org), self.rows_of(org.id, &owner)).await;
+        Ok(rows?.into_account(policy?.rules, owner, now))
     }
 
     pub(crate) async fn account_under(
-        &mut self,
+        &self,
         org: OrgId,
         rules: Rules,
         owner: User,
         now: DateTime,
     ) -> Result<StoredAccount> {
-        let setup = self.live_setup(org, owner.id).await?;
-        let invitation = match setup {
-            Some(_) => self.pending_recovery(org, owner.id).await?,
-            None => None,
-        };
-        let state = Account {
-            rules,
-            user: owner.state(),
-            lengthenings: self.lengthenings(org, &owner).await?,
-            devices: self.devices_of(org, owner.id).await?,
-            setup: setup.as_ref().map(Setup::state),
-            recovery: invitation
-                .as_ref()
-                .filter(|one| !one.has_expired(now))
-                .map(Invitation::state),
-            requests: self.requests_of(org, owner.id).await?,
-        };
-        Ok(StoredAccount { state, owner, setup, invitation })
+        Ok(self.rows_of(org, &owner).await?.into_account(rules, owner, now))
     }
 
-    async fn lengthenings(&mut self, org: OrgId, owner: &User) -> Result<Vec<Lengthening>> {
+    async fn rows_of(&self, org: OrgId, owner: &User) -> Result<Rows> {
+        let (setup, invitation, lengthenings, devices, requests) = Box::pin(join5(
+            self.live_setup(org, owner.id),
+            self.pending_recovery(org, owner.id),
+            self.lengthenings(org, owner),
+            self.devices_of(org, owner.id),
+            self.requests_of(org, owner.id),
+        ))
+        .await;
+        Ok(Rows {
+            setup: setup?,
+            invitation: invitation?,
+            lengthenings: lengthenings?,
+            devices: devices?,
+            requests: requests?,
+        })
+    }
+
+    async fn lengthenings(&self, org: OrgId, owner: &User) -> Result<Vec<Lengthening>> {
         if owner.waiting_period.is_zero() {
             return Ok(Vec::new());
         }
@@ -119,7 +148,7 @@ impl Db {
 
     /// The users who have any wait or expiry that runs past `after`.
     pub(crate) async fn accounts_with_deadlines(
-        &mut self,
+        &self,
         org: OrgId,
         after: DateTime,
     ) -> Result<Vec<UserId>> {

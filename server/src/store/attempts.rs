@@ -64,12 +64,12 @@ impl Attempt {
 }
 
 impl Db {
-    pub(crate) async fn attempt(&mut self, org: OrgId, id: AttemptId) -> Result<Option<Attempt>> {
+    pub(crate) async fn attempt(&self, org: OrgId, id: AttemptId) -> Result<Option<Attempt>> {
         self.optional(select!("id = $2"), &[&org, &id], Attempt::from_row).await
     }
 
     pub(crate) async fn last_attempt(
-        &mut self,
+        &self,
         org: OrgId,
         invitation: InvitationId,
         greeter: UserId,
@@ -80,7 +80,7 @@ impl Db {
 
     /// When each greeter last joined an attempt of the invitation.
     pub(crate) async fn last_greetings(
-        &mut self,
+        &self,
         org: OrgId,
         invitation: InvitationId,
     ) -> Result<Vec<(UserId, Option<DateTime>)>> {
@@ -105,7 +105,7 @@ impl Db {
                    SET claimer_joined_on = $6, greeter_joined_on = $7,
                        cancelled_by = $8, cancelled_on = $9, cancel_reason = $10, steps = $11";
         let steps = &attempt.encrypted_steps;
-        self.execute(
+        self.run(
             sql,
             &[
                 &org,
@@ -122,15 +122,12 @@ impl Db {
             ],
         )
         .await
-        .map(drop)
     }
 
     pub(crate) async fn forget_old_attempts(&mut self, org: OrgId, newest: &Attempt) -> Result<()> {
         let sql = "DELETE FROM attempts
             WHERE org = $1 AND invitation = $2 AND greeter = $3 AND number <= $4";
-        self.execute(sql, &[&org, &newest.invitation, &newest.greeter, &(newest.number - KEPT)])
-            .await
-            .map(drop)
+        self.run(sql, &[&org, &newest.invitation, &newest.greeter, &(newest.number - KEPT)]).await
     }
 
     /// Erases the steps of an invitation's attempts, and says which had any.
@@ -142,7 +139,7 @@ impl Db {
         let sql =
             "SELECT id FROM attempts WHERE org = $1 AND invitation = $2 AND steps IS NOT NULL";
         let erased = self.values(sql, &[&org, &invitation]).await?;
-        self.execute(
+        self.run(
             "UPDATE attempts SET steps = NULL WHERE org = $1 AND invitation = $2",
             &[&org, &invitation],
         )

@@ -77,7 +77,7 @@ impl Db {
     /// Up to `limit` of an account's entries, newest first, with numbers inside `numbers`. Those
     /// of the device `except` are left out.
     pub(crate) async fn activity(
-        &mut self,
+        &self,
         chain: OrgId,
         account: UserId,
         numbers: std::ops::Range<u64>,
@@ -100,7 +100,7 @@ impl Db {
 
     /// How many of an account's entries follow number `after`, and are not those of one device.
     pub(crate) async fn count_activity(
-        &mut self,
+        &self,
         chain: OrgId,
         account: UserId,
         after: u64,
@@ -123,7 +123,7 @@ impl Db {
     }
 
     /// The server's chain, then each organization's.
-    pub(crate) async fn chains(&mut self) -> Result<Vec<Chain>> {
+    pub(crate) async fn chains(&self) -> Result<Vec<Chain>> {
         let sql = "SELECT CAST(0 AS BIGINT) AS id, NULL AS name, audit_length, audit_hash
             FROM server
             UNION ALL SELECT id, name, audit_length, audit_hash FROM organizations ORDER BY id";
@@ -139,7 +139,7 @@ impl Db {
 
     /// Up to `limit` entries that follow number `after`.
     pub(crate) async fn entries(
-        &mut self,
+        &self,
         chain: OrgId,
         after: u64,
         limit: u64,

@@ -55,7 +55,7 @@ pub struct ShardCopy {
 }
 
 impl Db {
-    pub(crate) async fn custody(&mut self) -> Result<CustodyRow> {
+    pub(crate) async fn custody(&self) -> Result<CustodyRow> {
         let read = |row: &Row| {
             Ok(CustodyRow {
                 key_check: CheckValue(row.get("key_check")?),
@@ -73,7 +73,7 @@ impl Db {
     /// The key's check value and the registry, which every version of the schema has. `None` if the
     /// database is empty.
     pub(crate) async fn custody_of_any_version(
-        &mut self,
+        &self,
     ) -> Result<Option<(CheckValue, Option<Vec<u8>>)>> {
         if self.schema_version().await? == 0 {
             return Ok(None);
@@ -105,7 +105,7 @@ impl Db {
         self.run(sql, &[&generation.to_string(), &copy.index, &copy.recipient, &copy.armor]).await
     }
 
-    pub(crate) async fn copies(&mut self, generation: GenerationId) -> Result<Vec<ShardCopy>> {
+    pub(crate) async fn copies(&self, generation: GenerationId) -> Result<Vec<ShardCopy>> {
         let sql = "SELECT number, recipient, armor FROM shard_copies
             WHERE generation = $1 ORDER BY number";
         let read = |row: &Row| {
@@ -124,7 +124,7 @@ impl Db {
     }
 
     /// Every cell that an organization's key encrypts.
-    pub(crate) async fn places(&mut self, org: OrgId) -> Result<Vec<Place>> {
+    pub(crate) async fn places(&self, org: OrgId) -> Result<Vec<Place>> {
         type Read = fn(&Row) -> Result<Place>;
         let queries: [(&str, Read); 5] = [
             ("SELECT id FROM setups WHERE org = $1 AND ciphered_data IS NOT NULL", |row| {

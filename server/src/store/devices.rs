@@ -44,7 +44,7 @@ fn state(row: &Row) -> Result<DeviceState> {
 impl Db {
     /// A device's label, which only its certificate holds.
     pub(crate) async fn device_label(
-        &mut self,
+        &self,
         org: OrgId,
         id: DeviceId,
     ) -> Result<Option<DeviceLabel>> {
@@ -57,7 +57,7 @@ impl Db {
         Ok(devices.find_map(|device| device.assume_verified().device_label))
     }
 
-    pub(crate) async fn device(&mut self, org: OrgId, id: DeviceId) -> Result<Option<Device>> {
+    pub(crate) async fn device(&self, org: OrgId, id: DeviceId) -> Result<Option<Device>> {
         let sql = concat!(
             "SELECT d.*, ",
             user_columns!(),
@@ -68,11 +68,7 @@ impl Db {
     }
 
     /// Oldest first.
-    pub(crate) async fn devices_of(
-        &mut self,
-        org: OrgId,
-        owner: UserId,
-    ) -> Result<Vec<DeviceState>> {
+    pub(crate) async fn devices_of(&self, org: OrgId, owner: UserId) -> Result<Vec<DeviceState>> {
         let sql = "SELECT * FROM devices WHERE org = $1 AND owner = $2 ORDER BY created_on";
         self.all(sql, &[&org, &owner], state).await
     }
@@ -102,7 +98,7 @@ impl Db {
     }
 
     /// The number of the last audit entry that the user has seen on this device.
-    pub(crate) async fn acknowledged(&mut self, org: OrgId, id: DeviceId) -> Result<u64> {
+    pub(crate) async fn acknowledged(&self, org: OrgId, id: DeviceId) -> Result<u64> {
         self.value("SELECT acknowledged FROM devices WHERE org = $1 AND id = $2", &[&org, &id])
             .await
     }

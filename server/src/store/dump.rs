@@ -63,7 +63,7 @@ impl Kind {
 }
 
 impl Db {
-    async fn columns(&mut self, table: &str) -> Result<(Vec<String>, Vec<Kind>)> {
+    async fn columns(&self, table: &str) -> Result<(Vec<String>, Vec<Kind>)> {
         let sql = if self.is_postgres() {
             "SELECT column_name::text AS name, upper(data_type::text) AS type
              FROM information_schema.columns

@@ -151,12 +151,12 @@ impl Invitation {
 }
 
 impl Db {
-    pub(crate) async fn invitation(&mut self, org: OrgId, id: InvitationId) -> Result<Invitation> {
+    pub(crate) async fn invitation(&self, org: OrgId, id: InvitationId) -> Result<Invitation> {
         self.find_invitation(org, id).await?.ok_or(Fault::Damaged("an invitation is missing"))
     }
 
     pub(crate) async fn find_invitation(
-        &mut self,
+        &self,
         org: OrgId,
         id: InvitationId,
     ) -> Result<Option<Invitation>> {
@@ -164,7 +164,7 @@ impl Db {
     }
 
     pub(crate) async fn invitation_with(
-        &mut self,
+        &self,
         org: OrgId,
         token: Digest,
     ) -> Result<Option<Invitation>> {
@@ -172,7 +172,7 @@ impl Db {
     }
 
     pub(crate) async fn pending_invitation(
-        &mut self,
+        &self,
         org: OrgId,
         subject: &Subject,
     ) -> Result<Option<Invitation>> {
@@ -201,11 +201,7 @@ impl Db {
     }
 
     /// Every invitation that `user` may greet, oldest first.
-    pub(crate) async fn invitations_for(
-        &mut self,
-        org: OrgId,
-        user: &User,
-    ) -> Result<Vec<Invitation>> {
+    pub(crate) async fn invitations_for(&self, org: OrgId, user: &User) -> Result<Vec<Invitation>> {
         let sql = concat!(
             select!("i.claimer = $2 AND i.setup IS NULL"),
             " UNION ALL ",
@@ -306,7 +302,7 @@ impl Db {
 
     /// The newest invitation of a setup that has had a reveal.
     pub(crate) async fn last_revealed(
-        &mut self,
+        &self,
         org: OrgId,
         setup: DateTime,
     ) -> Result<Option<InvitationId>> {
@@ -315,7 +311,7 @@ impl Db {
     }
 
     pub(crate) async fn pending_recovery(
-        &mut self,
+        &self,
         org: OrgId,
         owner: UserId,
     ) -> Result<Option<Invitation>> {
@@ -323,7 +319,7 @@ impl Db {
         self.optional(sql, &[&org, &owner], Invitation::from_row).await
     }
 
-    pub(crate) async fn pending_recoveries(&mut self, org: OrgId) -> Result<Vec<Invitation>> {
+    pub(crate) async fn pending_recoveries(&self, org: OrgId) -> Result<Vec<Invitation>> {
         self.all(
             select!("i.setup IS NOT NULL AND i.status = 'PENDING'"),
             &[&org],
@@ -335,7 +331,7 @@ impl Db {
     /// The pending invitations, of any organization, that have expired unless a freeze holds
     /// them, or whose notice is due.
     pub(crate) async fn overdue_invitations(
-        &mut self,
+        &self,
         now: DateTime,
     ) -> Result<Vec<(OrgId, InvitationId)>> {
         let sql = "SELECT org, id FROM invitations

@@ -84,13 +84,13 @@ impl Db {
                 for_sqlite(migration.sql)
             };
             self.change_schema(Composed(&sql)).await?;
-            self.execute("UPDATE server SET schema_version = $1", &[&(done as u64 + 1)]).await?;
+            self.run("UPDATE server SET schema_version = $1", &[&(done as u64 + 1)]).await?;
         }
         Ok(())
     }
 
     /// 0 for an empty database.
-    pub(super) async fn schema_version(&mut self) -> Result<usize> {
+    pub(super) async fn schema_version(&self) -> Result<usize> {
         let exists = if self.is_postgres() {
             "SELECT COUNT(*) FROM pg_tables WHERE tablename = 'server' AND schemaname = \
              current_schema()"
@@ -109,7 +109,7 @@ impl Db {
         }
     }
 
-    pub(super) async fn expect_current_schema(&mut self) -> Result<()> {
+    pub(super) async fn expect_current_schema(&self) -> Result<()> {
         match self.schema_version().await? {
             SCHEMA_VERSION => Ok(()),
             _ => Err(Fault::unusable(

@@ -28,8 +28,7 @@ pub(crate) enum Notification {
 impl Db {
     /// Sends a payload to every node, if the transaction commits.
     pub(crate) async fn notify(&mut self, payload: &str) -> Result<()> {
-        self.all("SELECT pg_notify($1, $2)", &[&CHANNEL, &payload], |_| Ok(())).await?;
-        Ok(())
+        self.run("SELECT pg_notify($1, $2)", &[&CHANNEL, &payload]).await
     }
 
     pub(super) async fn notify_custody(&mut self) -> Result<()> {

@@ -107,18 +107,15 @@ impl Organization {
 }
 
 impl Db {
-    pub(crate) async fn organization(
-        &mut self,
-        name: &OrganizationId,
-    ) -> Result<Option<Organization>> {
+    pub(crate) async fn organization(&self, name: &OrganizationId) -> Result<Option<Organization>> {
         self.optional(select!("WHERE name = $1"), &[name], Organization::from_row).await
     }
 
-    pub(crate) async fn organization_with(&mut self, id: OrgId) -> Result<Organization> {
+    pub(crate) async fn organization_with(&self, id: OrgId) -> Result<Organization> {
         self.one(select!("WHERE id = $1"), &[&id], Organization::from_row).await
     }
 
-    pub(crate) async fn organizations(&mut self) -> Result<Vec<Organization>> {
+    pub(crate) async fn organizations(&self) -> Result<Vec<Organization>> {
         self.all(select!("ORDER BY id"), &[], Organization::from_row).await
     }
 
@@ -131,7 +128,7 @@ impl Db {
         self.one(sql, &[&org], Organization::from_row).await
     }
 
-    pub(crate) async fn unused_organization_id(&mut self) -> Result<OrgId> {
+    pub(crate) async fn unused_organization_id(&self) -> Result<OrgId> {
         self.value("SELECT COALESCE(MAX(id), 0) + 1 FROM organizations", &[]).await
     }
 
@@ -141,9 +138,7 @@ impl Db {
                 outsiders_allowed, active_users_limit, archiving_period, last_common, last_shamir,
                 revision, access_revision, audit_length, audit_hash, last_policy, name, created_on)
             VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17)";
-        self.execute(sql, &[&org.state()[..], &[&org.name, &org.created_on]].concat())
-            .await
-            .map(drop)
+        self.run(sql, &[&org.state()[..], &[&org.name, &org.created_on]].concat()).await
     }
 
     pub(crate) async fn save_organization(&mut self, org: &Organization) -> Result<()> {
@@ -153,6 +148,6 @@ impl Db {
                 last_common = $9, last_shamir = $10, revision = $11, access_revision = $12,
                 audit_length = $13, audit_hash = $14, last_policy = $15
             WHERE id = $1";
-        self.execute(sql, &org.state()).await.map(drop)
+        self.run(sql, &org.state()).await
     }
 }

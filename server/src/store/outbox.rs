@@ -76,7 +76,7 @@ impl Db {
         self.run(sql, &[id, org, address, &name, subject, body, invitation, due_on, purpose]).await
     }
 
-    pub(crate) async fn due_letter(&mut self, now: DateTime) -> Result<Option<Letter>> {
+    pub(crate) async fn due_letter(&self, now: DateTime) -> Result<Option<Letter>> {
         let sql = "SELECT * FROM outbox WHERE due_on <= $1 ORDER BY due_on LIMIT 1";
         self.optional(sql, &[&now], Letter::from_row).await
     }
@@ -117,7 +117,7 @@ impl Db {
         Ok(since.unwrap_or(now))
     }
 
-    pub(crate) async fn backlog(&mut self) -> Result<Backlog> {
+    pub(crate) async fn backlog(&self) -> Result<Backlog> {
         let letters = self.value("SELECT COUNT(*) FROM outbox", &[]).await?;
         let sql = "SELECT address, failing_since, last_error FROM outbox WHERE failing_since IS \
                    NOT NULL ORDER BY failing_since LIMIT 1";

@@ -16,7 +16,7 @@ pub(crate) struct InForce {
 }
 
 impl Db {
-    pub(crate) async fn policy(&mut self, org: &Organization) -> Result<InForce> {
+    pub(crate) async fn policy(&self, org: &Organization) -> Result<InForce> {
         if org.last_policy == DateTime::default() {
             return Ok(InForce::default());
         }

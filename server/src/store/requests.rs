@@ -29,7 +29,7 @@ fn request(row: &Row) -> Result<Request> {
 
 impl Db {
     /// Everyone's, each with its owner.
-    pub(crate) async fn requests(&mut self, org: OrgId) -> Result<Vec<(User, Request)>> {
+    pub(crate) async fn requests(&self, org: OrgId) -> Result<Vec<(User, Request)>> {
         let sql = concat!(
             "SELECT q.*, ",
             user_columns!(),
@@ -39,7 +39,7 @@ impl Db {
         self.all(sql, &[&org], |row| Ok((User::from_row(row)?, request(row)?))).await
     }
 
-    pub(crate) async fn requests_of(&mut self, org: OrgId, owner: UserId) -> Result<Vec<Request>> {
+    pub(crate) async fn requests_of(&self, org: OrgId, owner: UserId) -> Result<Vec<Request>> {
         let sql = "SELECT * FROM requests WHERE org = $1 AND owner = $2 ORDER BY asked_on";
         self.all(sql, &[&org, &owner], request).await
     }

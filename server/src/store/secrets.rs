@@ -16,13 +16,13 @@ fn secret(row: &Row) -> Result<StoredSecret> {
 }
 
 impl Db {
-    pub(crate) async fn secret_slots(&mut self, org: OrgId, owner: UserId) -> Result<Vec<Digest>> {
+    pub(crate) async fn secret_slots(&self, org: OrgId, owner: UserId) -> Result<Vec<Digest>> {
         self.values("SELECT slot FROM secrets WHERE org = $1 AND owner = $2", &[&org, &owner]).await
     }
 
     /// The secret in one slot, or all of them, still under the organization's key.
     pub(crate) async fn secrets(
-        &mut self,
+        &self,
         org: OrgId,
         owner: UserId,
         slot: Option<Digest>,
@@ -75,7 +75,7 @@ impl Db {
 
     /// The earlier versions in one slot, or in all, newest first.
     pub(crate) async fn versions(
-        &mut self,
+        &self,
         org: OrgId,
         owner: UserId,
         slot: Option<Digest>,
@@ -96,7 +96,7 @@ impl Db {
     }
 
     pub(crate) async fn count_versions(
-        &mut self,
+        &self,
         org: OrgId,
         owner: UserId,
         now: DateTime,
@@ -123,7 +123,7 @@ impl Db {
     }
 
     pub(crate) async fn organizations_with_expired_versions(
-        &mut self,
+        &self,
         now: DateTime,
     ) -> Result<Vec<OrgId>> {
         self.values("SELECT DISTINCT org FROM secret_versions WHERE kept_until <= $1", &[&now])

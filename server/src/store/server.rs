@@ -9,7 +9,7 @@ use crate::error::Result;
 
 impl Db {
     /// Locks the row, and gives the end of the server's audit chain.
-    pub(crate) async fn lock_server(&mut self) -> Result<Head> {
+    pub(crate) async fn lock_server(&self) -> Result<Head> {
         let sql = if self.is_postgres() {
             "SELECT audit_length, audit_hash FROM server FOR UPDATE"
         } else {
@@ -24,7 +24,7 @@ impl Db {
     }
 
     /// When an open node was last known to be serving.
-    pub(crate) async fn served_on(&mut self) -> Result<Option<DateTime>> {
+    pub(crate) async fn served_on(&self) -> Result<Option<DateTime>> {
         self.value("SELECT NULLIF(served_on, 0) FROM server", &[]).await
     }
 
@@ -32,7 +32,7 @@ impl Db {
         self.run("UPDATE server SET served_on = $1", &[&now]).await
     }
 
-    pub(crate) async fn admin_token_digest(&mut self) -> Result<Option<Digest>> {
+    pub(crate) async fn admin_token_digest(&self) -> Result<Option<Digest>> {
         self.value("SELECT admin_token_digest FROM server", &[]).await
     }
 

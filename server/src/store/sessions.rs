@@ -6,7 +6,7 @@ use super::Db;
 use crate::error::Result;
 
 impl Db {
-    pub(crate) async fn has_session(&mut self, digest: Digest, now: DateTime) -> Result<bool> {
+    pub(crate) async fn has_session(&self, digest: Digest, now: DateTime) -> Result<bool> {
         self.value(
             "SELECT COUNT(*) FROM sessions WHERE digest = $1 AND expires_on > $2",
             &[&digest, &now],

@@ -12,6 +12,7 @@ use super::{Db, OrgId, User};
 use crate::error::Result;
 use crate::safeguards::{Exposure, LiveSetup, ShareState};
 
+#[derive(Clone)]
 pub(crate) struct Setup {
     /// The brief's timestamp.
     pub(crate) id: DateTime,
@@ -26,6 +27,7 @@ pub(crate) struct Setup {
 }
 
 /// A recipient, as they stand now.
+#[derive(Clone)]
 pub(crate) struct Holder {
     pub(crate) weight: Count,
     pub(crate) confirmed_on: Option<DateTime>,
@@ -123,7 +125,7 @@ macro_rules! select {
 }
 
 impl Db {
-    async fn select_setups(&mut self, sql: &'static str, params: Params<'_>) -> Result<Vec<Setup>> {
+    async fn select_setups(&self, sql: &'static str, params: Params<'_>) -> Result<Vec<Setup>> {
         let read = |row: &Row| {
             let holder = Holder {
                 weight: row.get("weight")?,
@@ -155,22 +157,22 @@ impl Db {
         Ok(setups)
     }
 
-    pub(crate) async fn setup(&mut self, org: OrgId, id: DateTime) -> Result<Option<Setup>> {
+    pub(crate) async fn setup(&self, org: OrgId, id: DateTime) -> Result<Option<Setup>> {
         Ok(self.select_setups(select!("s.id = $2"), &[&org, &id]).await?.pop())
     }
 
-    pub(crate) async fn live_setup(&mut self, org: OrgId, owner: UserId) -> Result<Option<Setup>> {
+    pub(crate) async fn live_setup(&self, org: OrgId, owner: UserId) -> Result<Option<Setup>> {
         Ok(self
             .select_setups(select!("s.owner = $2 AND s.deleted_on IS NULL"), &[&org, &owner])
             .await?
             .pop())
     }
 
-    pub(crate) async fn live_setups(&mut self, org: OrgId) -> Result<Vec<Setup>> {
+    pub(crate) async fn live_setups(&self, org: OrgId) -> Result<Vec<Setup>> {
         self.select_setups(select!("s.deleted_on IS NULL"), &[&org]).await
     }
 
-    pub(crate) async fn setups_held_by(&mut self, org: OrgId, user: UserId) -> Result<Vec<Setup>> {
+    pub(crate) async fn setups_held_by(&self, org: OrgId, user: UserId) -> Result<Vec<Setup>> {
         let sql = select!(
             "s.deleted_on IS NULL
              AND s.id IN (SELECT setup FROM shares WHERE org = $1 AND recipient = $2)"
@@ -226,13 +228,12 @@ impl Db {
         signed: &[u8],
     ) -> Result<()> {
         let sql = "UPDATE shares SET confirmed_on = $4, receipt = $5, damaged = 0
-                  
-            WHERE org = $1 AND setup = $2 AND recipient = $3";
+                   WHERE org = $1 AND setup = $2 AND recipient = $3";
         self.run(sql, &[&org, &receipt.setup, &from, &receipt.timestamp, &signed]).await
     }
 
     pub(crate) async fn receipts(
-        &mut self,
+        &self,
         org: OrgId,
         setup: DateTime,
     ) -> Result<Vec<Signed<ShareReceipt>>> {
@@ -242,7 +243,7 @@ impl Db {
     }
 
     pub(crate) async fn is_recipient(
-        &mut self,
+        &self,
         org: OrgId,
         setup: DateTime,
         user: UserId,
@@ -256,7 +257,7 @@ impl Db {
         let sql = "INSERT INTO setups (org, id, owner, threshold, brief,
                 reveal_token_digest, ciphered_data, health, in_policy)
             VALUES ($1, $2, $3, $4, $5, $6, $7, $8, 1)";
-        self.execute(
+        self.run(
             sql,
             &[
                 &org,
@@ -273,7 +274,7 @@ impl Db {
         for (recipient, weight, certificate) in &new.shares {
             let sql = "INSERT INTO shares (org, setup, recipient, weight, certificate)
                 VALUES ($1, $2, $3, $4, $5)";
-            self.execute(sql, &[&org, timestamp, recipient, weight, certificate]).await?;
+            self.run(sql, &[&org, timestamp, recipient, weight, certificate]).await?;
         }
         Ok(())
     }
@@ -290,12 +291,12 @@ impl Db {
                    SET deleted_on = $3, deletion = $4,
                        reveal_token_digest = NULL, ciphered_data = NULL
                    WHERE org = $1 AND id = $2";
-        self.execute(sql, &[&org, &id, &on, &deletion]).await.map(drop)
+        self.run(sql, &[&org, &id, &on, &deletion]).await
     }
 
     /// A live setup's reveal token digest and encrypted data.
     pub(crate) async fn setup_secrets(
-        &mut self,
+        &self,
         org: OrgId,
         id: DateTime,
     ) -> Result<(Digest, Vec<u8>)> {
@@ -309,7 +310,7 @@ impl Db {
 
     /// What `user` may see of the topic, in order: a brief comes before its share.
     pub(crate) async fn recovery_certificates(
-        &mut self,
+        &self,
         org: OrgId,
         user: UserId,
         (after, until): (DateTime, DateTime),

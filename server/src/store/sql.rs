@@ -1,4 +1,8 @@
 //! The thin layer that lets one query run on either database.
+//!
+//! Reads take `&self`, so that several can be joined. On PostgreSQL those share one round trip.
+
+use parking_lot::Mutex;
 
 use super::postgres::{self, ANSWER, SCHEMA_CHANGE};
 use super::row::{FromSql, Params, Row};
@@ -28,14 +32,15 @@ impl Sql for Composed<'_> {
 /// A connection to either database.
 pub(crate) struct Db {
     connection: Connection,
-    /// How many statements have changed a row.
     writes: u64,
+    /// Whether writes are sent without waiting for their answers.
+    is_pipelined: bool,
     /// Set while a transaction is open, so that one cut short is never reused.
     pub(super) in_transaction: bool,
 }
 
 enum Connection {
-    Sqlite(Lease),
+    Sqlite(Mutex<Lease>),
     Postgres(Box<postgres::Lease>),
 }
 
@@ -48,16 +53,16 @@ impl Drop for Db {
 }
 
 impl Db {
+    fn new(connection: Connection) -> Self {
+        Self { connection, writes: 0, is_pipelined: false, in_transaction: false }
+    }
+
     pub(super) fn sqlite(connection: Lease) -> Self {
-        Self { connection: Connection::Sqlite(connection), writes: 0, in_transaction: false }
+        Self::new(Connection::Sqlite(Mutex::new(connection)))
     }
 
     pub(super) fn postgres(connection: postgres::Lease) -> Self {
-        Self {
-            connection: Connection::Postgres(Box::new(connection)),
-            writes: 0,
-            in_transaction: false,
-        }
+        Self::new(Connection::Postgres(Box::new(connection)))
     }
 
     /// Keeps a connection to PostgreSQL from being used again.
@@ -71,7 +76,7 @@ impl Db {
         matches!(self.connection, Connection::Postgres(_))
     }
 
-    /// How many statements have changed a row. It only rises.
+    /// How many statements may have changed a row. It only rises.
     pub(crate) fn writes(&self) -> u64 {
         self.writes
     }
@@ -81,16 +86,34 @@ impl Db {
         self.script(sql).await
     }
 
+    /// Begins a transaction on PostgreSQL and locks a row, in one round trip. The writes that
+    /// follow travel with the next read, or with the commit.
+    pub(super) async fn begin_pipelined<T>(
+        &mut self,
+        lock: impl AsyncFnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        let Connection::Postgres(db) = &mut self.connection else {
+            return Err(Fault::Damaged("the database is not PostgreSQL"));
+        };
+        self.in_transaction = true;
+        db.connection().begin_ahead().await?;
+        let locked = lock(self).await?;
+        // Only now is `BEGIN` known to have succeeded, so that no write can commit by itself.
+        self.is_pipelined = true;
+        Ok(locked)
+    }
+
     pub(super) async fn end(&mut self, sql: &'static str) -> Result<()> {
         self.script(sql).await?;
         self.in_transaction = false;
+        self.is_pipelined = false;
         Ok(())
     }
 
     /// Runs a statement on SQLite, where that takes no waiting.
     pub(super) fn run_on_sqlite(&mut self, sql: &'static str) -> Result<()> {
         match &mut self.connection {
-            Connection::Sqlite(db) => db.query(sql, &[], |_| Ok(())).map(drop),
+            Connection::Sqlite(db) => db.get_mut().query(sql, &[], |_| Ok(())).map(drop),
             Connection::Postgres(_) => Err(Fault::Damaged("the database is not SQLite")),
         }
     }
@@ -98,8 +121,8 @@ impl Db {
     /// Runs statements that take no parameters.
     pub(super) async fn script(&mut self, sql: &'static str) -> Result<()> {
         match &mut self.connection {
-            Connection::Sqlite(db) if sql == "COMMIT" => db.commit().await,
-            Connection::Sqlite(db) => db.script(sql),
+            Connection::Sqlite(db) if sql == "COMMIT" => db.get_mut().commit().await,
+            Connection::Sqlite(db) => db.get_mut().script(sql),
             Connection::Postgres(db) => db.connection().script(sql, ANSWER).await,
         }
     }
@@ -107,7 +130,7 @@ impl Db {
     /// Runs statements that change tables, or that wait for another node to have done so.
     pub(super) async fn change_schema(&mut self, sql: impl Sql) -> Result<()> {
         match &mut self.connection {
-            Connection::Sqlite(db) => db.script(sql.text()),
+            Connection::Sqlite(db) => db.get_mut().script(sql.text()),
             Connection::Postgres(db) => {
                 db.connection().forget_statements();
                 db.connection().script(sql.text(), SCHEMA_CHANGE).await
@@ -117,10 +140,16 @@ impl Db {
 
     /// Runs a statement that writes.
     pub(super) async fn run(&mut self, sql: impl Sql, params: Params<'_>) -> Result<()> {
-        self.execute(sql, params).await.map(drop)
+        match &mut self.connection {
+            Connection::Postgres(db) if self.is_pipelined => {
+                self.writes += 1;
+                db.connection().write_ahead(sql.text(), params).await
+            }
+            _ => self.execute(sql, params).await.map(drop),
+        }
     }
 
-    /// The same, and says how many rows it changed.
+    /// The same, but it always waits for the answer, and says how many rows it changed.
     pub(super) async fn execute(&mut self, sql: impl Sql, params: Params<'_>) -> Result<u64> {
         // Counted beforehand: a statement that fails may have ended the transaction.
         self.writes += 1;
@@ -130,7 +159,7 @@ impl Db {
     }
 
     pub(super) async fn all<T: Send>(
-        &mut self,
+        &self,
         sql: impl Sql,
         params: Params<'_>,
         read: impl Fn(&Row) -> Result<T> + Sync,
@@ -142,20 +171,20 @@ impl Db {
 
     /// For a query whose rows may not fit in memory together. It says how many rows it changed.
     pub(super) async fn each(
-        &mut self,
+        &self,
         sql: impl Sql,
         params: Params<'_>,
         visit: &mut (dyn FnMut(&Row) -> Result<()> + Send),
     ) -> Result<u64> {
-        match &mut self.connection {
-            Connection::Sqlite(db) => db.query(sql.text(), params, visit),
-            Connection::Postgres(db) => db.connection().query(sql.text(), params, visit).await,
+        match &self.connection {
+            Connection::Sqlite(db) => db.lock().query(sql.text(), params, visit),
+            Connection::Postgres(db) => db.shared().query(sql.text(), params, visit).await,
         }
     }
 
     /// For a query that gives at most one row.
     pub(super) async fn optional<T: Send>(
-        &mut self,
+        &self,
         sql: impl Sql,
         params: Params<'_>,
         read: impl Fn(&Row) -> Result<T> + Sync,
@@ -165,7 +194,7 @@ impl Db {
 
     /// For a query that gives exactly one row.
     pub(super) async fn one<T: Send>(
-        &mut self,
+        &self,
         sql: impl Sql,
         params: Params<'_>,
         read: impl Fn(&Row) -> Result<T> + Sync,
@@ -175,7 +204,7 @@ impl Db {
 
     /// For a query that gives exactly one cell.
     pub(super) async fn value<T: FromSql + Send>(
-        &mut self,
+        &self,
         sql: impl Sql,
         params: Params<'_>,
     ) -> Result<T> {
@@ -184,7 +213,7 @@ impl Db {
 
     /// For a query that gives a single column.
     pub(super) async fn values<T: FromSql + Send>(
-        &mut self,
+        &self,
         sql: impl Sql,
         params: Params<'_>,
     ) -> Result<Vec<T>> {

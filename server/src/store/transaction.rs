@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::database::{Backend, Store};
 use super::group_commit::Turn;
+use super::ids::OrgId;
 use super::organizations::Organization;
 use super::sql::Db;
 use crate::error::Result;
@@ -30,6 +31,18 @@ impl Store {
             }
         };
         Ok(Transaction { store: self, open })
+    }
+
+    /// Begins a transaction that holds the lock on an organization's row.
+    pub(crate) async fn begin_on(&self, org: OrgId) -> Result<(Transaction<'_>, Organization)> {
+        if self.is_shared() {
+            let mut db = self.read().await?;
+            let org = db.begin_pipelined(async |db| db.lock_organization(org).await).await?;
+            return Ok((Transaction { store: self, open: Open::Postgres(db) }, org));
+        }
+        let mut open = self.begin().await?;
+        let org = open.db().lock_organization(org).await?;
+        Ok((open, org))
     }
 }
 

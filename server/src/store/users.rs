@@ -90,20 +90,16 @@ impl User {
 }
 
 impl Db {
-    pub(crate) async fn user(&mut self, org: OrgId, id: UserId) -> Result<Option<User>> {
+    pub(crate) async fn user(&self, org: OrgId, id: UserId) -> Result<Option<User>> {
         self.optional(select!("AND u.id = $2"), &[&org, &id], User::from_row).await
     }
 
     /// A user whom another row names.
-    pub(crate) async fn known_user(&mut self, org: OrgId, id: UserId) -> Result<User> {
+    pub(crate) async fn known_user(&self, org: OrgId, id: UserId) -> Result<User> {
         self.user(org, id).await?.ok_or(Fault::Damaged("a user is missing"))
     }
 
-    pub(crate) async fn active_user_with(
-        &mut self,
-        org: OrgId,
-        email: &Email,
-    ) -> Result<Option<User>> {
+    pub(crate) async fn active_user_with(&self, org: OrgId, email: &Email) -> Result<Option<User>> {
         self.optional(
             select!("AND u.email = $2 AND u.revoked_on IS NULL"),
             &[&org, email],
@@ -113,11 +109,11 @@ impl Db {
     }
 
     /// Everyone, revoked or not, oldest first.
-    pub(crate) async fn users(&mut self, org: OrgId) -> Result<Vec<User>> {
+    pub(crate) async fn users(&self, org: OrgId) -> Result<Vec<User>> {
         self.all(select!("ORDER BY u.created_on"), &[&org], User::from_row).await
     }
 
-    pub(crate) async fn administrators(&mut self, org: OrgId) -> Result<Vec<User>> {
+    pub(crate) async fn administrators(&self, org: OrgId) -> Result<Vec<User>> {
         self.all(
             select!("AND u.profile = 'ADMIN' AND u.revoked_on IS NULL"),
             &[&org],
@@ -126,19 +122,19 @@ impl Db {
         .await
     }
 
-    pub(crate) async fn frozen_users(&mut self, org: OrgId) -> Result<Vec<UserId>> {
+    pub(crate) async fn frozen_users(&self, org: OrgId) -> Result<Vec<UserId>> {
         let sql =
             "SELECT id FROM users WHERE org = $1 AND frozen_on IS NOT NULL AND revoked_on IS NULL";
         self.values(sql, &[&org]).await
     }
 
-    pub(crate) async fn count_active_users(&mut self, org: OrgId) -> Result<u64> {
+    pub(crate) async fn count_active_users(&self, org: OrgId) -> Result<u64> {
         self.value("SELECT COUNT(*) FROM users WHERE org = $1 AND revoked_on IS NULL", &[&org])
             .await
     }
 
     /// Those who are locked or frozen, and not revoked.
-    pub(crate) async fn users_without_access(&mut self, org: OrgId) -> Result<Vec<User>> {
+    pub(crate) async fn users_without_access(&self, org: OrgId) -> Result<Vec<User>> {
         let sql = select!(
             "AND u.revoked_on IS NULL AND (u.frozen_on IS NOT NULL OR u.locked_by IS NOT NULL)"
         );
@@ -176,7 +172,7 @@ impl Db {
     }
 
     /// How far ahead the user's allowance of letters has been spent.
-    pub(crate) async fn mailed_until(&mut self, org: OrgId, id: UserId) -> Result<DateTime> {
+    pub(crate) async fn mailed_until(&self, org: OrgId, id: UserId) -> Result<DateTime> {
         self.value("SELECT mailed_until FROM users WHERE org = $1 AND id = $2", &[&org, &id]).await
     }
 
@@ -201,13 +197,11 @@ impl Db {
         let sql = "INSERT INTO common_certificates (org, signed_on, place, certificate, redacted)
                    SELECT $1, $2, COUNT(*), $3, $4 FROM common_certificates
                    WHERE org = $1 AND signed_on = $2";
-        self.execute(sql, &[&org, &timestamp, &certificate, &Value::Bytes(redacted)])
-            .await
-            .map(drop)
+        self.run(sql, &[&org, &timestamp, &certificate, &Value::Bytes(redacted)]).await
     }
 
     pub(crate) async fn count_common_certificates(
-        &mut self,
+        &self,
         org: OrgId,
         (after, until): (DateTime, DateTime),
     ) -> Result<u64> {
@@ -219,7 +213,7 @@ impl Db {
     /// The first `limit`, and the timestamp of the last. A user is never parted from the device
     /// that shares their timestamp, so there may be one more.
     pub(crate) async fn common_certificates(
-        &mut self,
+        &self,
         org: OrgId,
         (after, until): (DateTime, DateTime),
         redacted: bool,

@@ -4,6 +4,7 @@
 mod ceremony;
 mod chart;
 mod compare;
+mod distance;
 mod growth;
 mod limit;
 mod overload;
@@ -25,6 +26,8 @@ enum Scenario {
     Growth,
     Streams,
     Overload,
+    /// Starts its own server, on the PostgreSQL that KITH_TEST_POSTGRES names
+    Distance,
     /// The bare route, which `compare` starts by itself
     Limit,
 }
@@ -119,6 +122,9 @@ fn main() {
     tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
         if matches!(options.scenario, Scenario::Compare) {
             return compare::run(&options).await;
+        }
+        if matches!(options.scenario, Scenario::Distance) {
+            return distance::run().await;
         }
         for server in &options.servers {
             println!("\n{}", server.name);

@@ -36,7 +36,7 @@ pub(crate) struct Population {
     replies: HashMap<(Read, usize), Rc<Vec<u8>>>,
 }
 
-fn certificates(
+pub(crate) fn certificates(
     common_after: Option<DateTime>,
     shamir_recovery_after: Option<DateTime>,
 ) -> CertificateGet {

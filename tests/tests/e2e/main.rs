@@ -32,6 +32,7 @@ mod policy;
 mod recipes;
 mod requests;
 mod resilience;
+mod round_trips;
 mod secrets;
 mod shapes;
 mod simulation;

@@ -157,7 +157,7 @@ pub(super) async fn show(
         listed.len(),
         &shown.map(|(key, _)| format!("show={key}&")).unwrap_or_default(),
     );
-    let mut db = app.store.read().await?;
+    let db = app.store.read().await?;
     let mut locked = db.users_without_access(org.id).await?;
     locked.retain(|user| user.lock.is_some());
     let page = Protection {

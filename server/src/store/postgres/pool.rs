@@ -64,6 +64,10 @@ impl Lease {
         Self { connection: Some(connection), home: None }
     }
 
+    pub(crate) fn shared(&self) -> &Connection {
+        self.connection.as_ref().expect("it is taken only when the lease is dropped")
+    }
+
     pub(crate) fn connection(&mut self) -> &mut Connection {
         self.connection.as_mut().expect("it is taken only when the lease is dropped")
     }
