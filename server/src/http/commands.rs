@@ -1,5 +1,8 @@
 //! Which function serves each command.
 
+use std::pin::Pin;
+
+use axum::body::Body;
 use axum::response::Response;
 use kith_protocol::commands::*;
 
@@ -13,15 +16,19 @@ use crate::error::{Refusal, Result, ensure};
 use crate::safeguards::Access;
 use crate::store::Organization;
 use crate::{certificates, conduit, invitations, organizations, policy, recovery, secrets, users};
-use axum::body::Body;
 
-/// Returns the answer of the first command that `call` names. The handlers' futures are boxed, so
-/// that a light request does not carry room for the heaviest.
+/// Makes a handler's future on the heap, from a stack frame of its own. So a light request does not
+/// carry room for the heaviest, and a debug build does not keep room on the stack for all of them.
+fn boxed<F: Future>(handle: impl FnOnce() -> F) -> Pin<Box<F>> {
+    Box::pin(handle())
+}
+
+/// Returns the answer of the first command that `call` names.
 macro_rules! serve {
     ($app:ident, $call:ident; $($command:ty => $handler:path, $context:expr;)+) => {$(
         if $call.name == <$command>::NAME {
             let request = $call.request::<$command>()?;
-            let outcome = Box::pin($handler($app, $context, request)).await;
+            let outcome = boxed(|| $handler($app, $context, request)).await;
             return $call.answer::<$command>(outcome);
         }
     )+};

@@ -67,13 +67,13 @@ impl Db {
     }
 
     async fn rows_of(&self, org: OrgId, owner: &User) -> Result<Rows> {
-        let (setup, invitation, lengthenings, devices, requests) = Box::pin(join5(
+        let (setup, invitation, lengthenings, devices, requests) = join5(
             self.live_setup(org, owner.id),
             self.pending_recovery(org, owner.id),
             self.lengthenings(org, owner),
             self.devices_of(org, owner.id),
             self.requests_of(org, owner.id),
-        ))
+        )
         .await;
         Ok(Rows {
             setup: setup?,

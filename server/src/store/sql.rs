@@ -143,7 +143,7 @@ impl Db {
         match &mut self.connection {
             Connection::Postgres(db) if self.is_pipelined => {
                 self.writes += 1;
-                db.connection().write_ahead(sql.text(), params).await
+                Box::pin(db.connection().write_ahead(sql.text(), params)).await
             }
             _ => self.execute(sql, params).await.map(drop),
         }
@@ -178,7 +178,10 @@ impl Db {
     ) -> Result<u64> {
         match &self.connection {
             Connection::Sqlite(db) => db.lock().query(sql.text(), params, visit),
-            Connection::Postgres(db) => db.shared().query(sql.text(), params, visit).await,
+            // Boxed, or every future that makes a query would carry room for this one.
+            Connection::Postgres(db) => {
+                Box::pin(db.shared().query(sql.text(), params, visit)).await
+            }
         }
     }
 
