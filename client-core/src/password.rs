@@ -1,6 +1,6 @@
 //! Passwords as people type them.
 
-use unicode_normalization::UnicodeNormalization;
+use icu_normalizer::{ComposingNormalizerBorrowed, DecomposingNormalizerBorrowed};
 use zeroize::Zeroizing;
 
 use crate::{Error, Result};
@@ -25,9 +25,11 @@ pub fn password_weakness(password: &str) -> Option<&'static str> {
 pub(crate) fn try_spellings<T>(typed: &str, open: impl Fn(&str) -> Result<T>) -> Result<T> {
     let mut spellings: Vec<Zeroizing<String>> = Vec::new();
     for text in [typed, typed.trim()] {
-        for spelling in
-            [spelt(text.chars(), text), spelt(text.nfc(), text), spelt(text.nfd(), text)]
-        {
+        let nfc = ComposingNormalizerBorrowed::new_nfc();
+        let nfd = DecomposingNormalizerBorrowed::new_nfd();
+        let composed = spelt(nfc.normalize_iter(text.chars()), text);
+        let decomposed = spelt(nfd.normalize_iter(text.chars()), text);
+        for spelling in [spelt(text.chars(), text), composed, decomposed] {
             if spellings.contains(&spelling) {
                 continue;
             }

@@ -4,7 +4,7 @@
 use std::fmt;
 use std::str::FromStr;
 
-use unicode_normalization::UnicodeNormalization;
+use icu_normalizer::ComposingNormalizerBorrowed;
 
 use crate::Error;
 use crate::wire::scalar;
@@ -47,7 +47,7 @@ fn normalized(text: &str, max: usize) -> Option<String> {
     if text.len() > max * 4 {
         return None;
     }
-    let text: String = if text.is_ascii() { text.into() } else { text.nfc().collect() };
+    let text = ComposingNormalizerBorrowed::new_nfc().normalize(text).into_owned();
     (1..=max).contains(&text.len()).then_some(text)
 }
 
