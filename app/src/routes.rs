@@ -121,6 +121,7 @@ async fn form(visit: &Visit, name: &str) -> Result<Response> {
         "add-device" => devices::add(visit).await,
         "lock-device" => devices::lock(visit).await,
         "password" => devices::change_password(visit).await,
+        "set-server" => devices::set_server(visit).await,
         "save-for-parsec" => devices::save_for_parsec(visit),
         "acknowledge" => activity::acknowledge(visit).await,
         "request" => requests::decide(visit).await,

@@ -152,7 +152,7 @@ impl DeviceFile {
     }
 
     /// An account is its organization and its user, wherever its server has moved to.
-    pub fn is_same_account(&self, other: &Self) -> bool {
+    pub(crate) fn is_same_account(&self, other: &Self) -> bool {
         self.organization == other.organization && self.user_id == other.user_id
     }
 
@@ -163,7 +163,7 @@ impl DeviceFile {
     }
 
     /// The same, with the protection under which to save it again.
-    pub fn unlock_to_change(&self, password: &str) -> Result<(LocalDevice, Protection)> {
+    pub(crate) fn unlock_to_change(&self, password: &str) -> Result<(LocalDevice, Protection)> {
         let algorithm =
             self.content.algorithm.clone().ok_or_else(|| {
                 Error::invalid("A recovery file cannot be changed. Import it first.")

@@ -10,7 +10,7 @@ use super::confirm::Question;
 use super::parts::{Choice, new_protection};
 use crate::call::start_greeting;
 use crate::problem::{Problem, Result};
-use crate::session::with_password;
+use crate::session::{self, with_password};
 use crate::visit::{Account, Frame, Visit, go, render};
 
 struct Row {
@@ -121,6 +121,15 @@ pub(crate) async fn change_password(visit: &Visit) -> Result<Response> {
     let protection = new_protection(&visit.fields).await?;
     visit.state.settings.home.replace(&file, &device, &protection, visit.state.now()).await?;
     visit.done("devices", "The password of this device is changed.")
+}
+
+pub(crate) async fn set_server(visit: &Visit) -> Result<Response> {
+    let server = visit.fields.text("server").parse()?;
+    let password = visit.fields.text("password");
+    let home = &visit.state.settings.home;
+    home.set_server(&own_file(visit)?, password, server, visit.state.options()).await?;
+    session::unlock(&visit.state, own_file(visit)?, password).await?;
+    visit.done("home", "This device now uses the server’s new address.")
 }
 
 pub(super) fn has_parsec(visit: &Visit) -> bool {

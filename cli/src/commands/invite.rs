@@ -130,8 +130,9 @@ pub(super) async fn choose(client: &Client, name: Option<&str>) -> Result<Token>
     match &client.pending_invitations(name).await?[..] {
         [only] => Ok(only.token().clone()),
         [] => Err(bad_input(
-            "No such invitation is pending. See `kith invite list`, or make one with `kith \
-             invite`.",
+            "No such invitation is pending for you. See `kith invite list`, or make one with \
+             `kith invite`.\nTo stop a recovery as its owner or as an administrator, run `kith \
+             recovery veto`.",
         )),
         several => {
             let ledger = client.sync().await?;

@@ -159,8 +159,8 @@ impl Db {
                    UNION SELECT owner FROM requests WHERE org = $1
                    UNION SELECT claimer FROM invitations
                        WHERE org = $1 AND setup IS NOT NULL AND status = 'PENDING'
-                   UNION SELECT s.owner FROM setups s JOIN shares r ON r.org = s.org AND r.setup = \
-                   s.id
+                   UNION SELECT s.owner FROM setups s
+                       JOIN shares r ON r.org = s.org AND r.setup = s.id
                        WHERE s.org = $1 AND s.deleted_on IS NULL
                        AND (s.may_enrol = 1 OR r.greeted = 1)";
         self.values(sql, &[&org, &after]).await

@@ -187,8 +187,8 @@ impl Store {
                 db.save_custody(&row).await?;
                 db.set_read_only(row.read_only).await?;
                 db.script(
-                    "DELETE FROM shard_copies; INSERT INTO shard_copies SELECT * FROM \
-                     present_copies",
+                    "DELETE FROM shard_copies;
+                     INSERT INTO shard_copies SELECT * FROM present_copies",
                 )
                 .await?;
             }

@@ -61,10 +61,10 @@ macro_rules! select {
         concat!(
             "SELECT i.id, i.token, i.created_on, i.status, i.ending, i.started_on, i.ready_on,
                 i.expires_on, i.revealed, i.least_wait, i.seconded, i.notice,
-                    i.claimer_email, i.claimer, i.setup,
+                i.claimer_email, i.claimer, i.setup,
                 (SELECT o.frozen_on FROM users o
-                 WHERE i.setup IS NOT NULL AND o.org = i.org AND o.id = i.claimer) AS \
-             frozen_on, ",
+                 WHERE i.setup IS NOT NULL AND o.org = i.org AND o.id = i.claimer) AS frozen_on,
+                ",
             user_columns!(),
             " FROM ",
             $from,
@@ -231,10 +231,9 @@ impl Db {
         };
         let Invitation { id, encrypted_token, created_by, created_on, status, ending, .. } = new;
         let Schedule { started_on, ready_on, expires_on, .. } = &new.schedule;
-        let sql = "INSERT INTO invitations (org, id, token_digest, token, created_by, created_on, \
-                   status,
-                claimer_email, claimer, setup, started_on, ready_on, expires_on, ending,
-                       least_wait, revealed)
+        let sql = "INSERT INTO invitations (org, id, token_digest, token, created_by, created_on,
+                status, claimer_email, claimer, setup, started_on, ready_on, expires_on, ending,
+                least_wait, revealed)
             VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, 0)";
         self.run(
             sql,

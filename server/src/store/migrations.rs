@@ -57,8 +57,8 @@ impl Store {
         let found = db.lock_schema().await?;
         db.apply_migrations(found, SCHEMA_VERSION).await?;
         if found == 0 {
-            let sql = "INSERT INTO server (schema_version, key_check, seals, held, audit_length, \
-                       audit_hash)
+            let sql = "INSERT INTO server
+                           (schema_version, key_check, seals, held, audit_length, audit_hash)
                        VALUES ($1, $2, 0, 0, 0, $3)";
             db.run(sql, &[&(SCHEMA_VERSION as u64), &NO_KEY.0, &Head::empty().hash]).await?;
         }
@@ -92,8 +92,8 @@ impl Db {
     /// 0 for an empty database.
     pub(super) async fn schema_version(&self) -> Result<usize> {
         let exists = if self.is_postgres() {
-            "SELECT COUNT(*) FROM pg_tables WHERE tablename = 'server' AND schemaname = \
-             current_schema()"
+            "SELECT COUNT(*) FROM pg_tables
+             WHERE tablename = 'server' AND schemaname = current_schema()"
         } else {
             "SELECT COUNT(*) FROM sqlite_schema WHERE name = 'server'"
         };

@@ -45,10 +45,9 @@ macro_rules! select {
     ($rest:literal) => {
         concat!(
             "SELECT id, name, created_on, wrapped_key, bootstrap_token_digest, root_verify_key,
-                    expired, outsiders_allowed, active_users_limit, archiving_period, \
-             last_common,
-                    last_shamir, revision, access_revision, audit_length, audit_hash, \
-             last_policy
+                    expired, outsiders_allowed, active_users_limit, archiving_period,
+                    last_common, last_shamir, last_policy, revision, access_revision,
+                    audit_length, audit_hash
              FROM organizations ",
             $rest
         )

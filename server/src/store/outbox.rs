@@ -109,7 +109,7 @@ impl Db {
         now: DateTime,
         error: &str,
     ) -> Result<DateTime> {
-        let sql = "UPDATE outbox SET failing_since = COALESCE(failing_since, $2), last_error = $3 \
+        let sql = "UPDATE outbox SET failing_since = COALESCE(failing_since, $2), last_error = $3
                    WHERE id = $1";
         self.run(sql, &[&id, &now, &error]).await?;
         let since =
@@ -119,8 +119,8 @@ impl Db {
 
     pub(crate) async fn backlog(&self) -> Result<Backlog> {
         let letters = self.value("SELECT COUNT(*) FROM outbox", &[]).await?;
-        let sql = "SELECT address, failing_since, last_error FROM outbox WHERE failing_since IS \
-                   NOT NULL ORDER BY failing_since LIMIT 1";
+        let sql = "SELECT address, failing_since, last_error FROM outbox
+                   WHERE failing_since IS NOT NULL ORDER BY failing_since LIMIT 1";
         let read = |row: &Row| {
             Ok(Stuck {
                 to: row.get("address")?,

@@ -111,7 +111,7 @@ macro_rules! select {
         concat!(
             "SELECT s.id, s.owner, s.threshold, s.deleted_on, s.health, s.in_policy,
                 r.weight, r.confirmed_on, r.greeted, r.damaged, r.exposure,
-                    s.may_enrol, s.vetoed_on, ",
+                s.may_enrol, s.vetoed_on, ",
             user_columns!(),
             // CROSS JOIN keeps SQLite to this order. Left alone, it walks an organization's
             // shares.

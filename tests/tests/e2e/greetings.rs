@@ -139,6 +139,17 @@ async fn ctrl_c_tells_the_other_side() {
 }
 
 #[tokio::test]
+async fn an_administrator_who_cannot_cancel_a_recovery_is_told_to_veto_it() {
+    let site = Site::start().await;
+    let team = site.team().await;
+    let [alice, bob, ..] = team.protected_cast().await;
+    bob.invite_recovery(alice.id, false).await.unwrap();
+    let zoe = Desk::of(&team.admin);
+    zoe.run("invite cancel alice@example.com").await.exits(2).says("kith recovery veto");
+    zoe.run("recovery veto alice@example.com").await.ok();
+}
+
+#[tokio::test]
 async fn a_cancelled_invitation_ends_the_wait() {
     let scene = Scene::new().await;
     let mut claimer = scene.claim();

@@ -119,6 +119,23 @@ async fn on_the_tests_clock(site: &Site, desk: &Desk) -> (App, String) {
 }
 
 #[tokio::test]
+async fn a_new_address_takes_the_password_and_a_server_that_has_the_account() {
+    let site = Site::start().await;
+    let zoe = site.team().await.admin;
+    let desk = Desk::of(&zoe.through(&format!("http://{}", free_address()).parse().unwrap()));
+    let (_app, base) = on_the_tests_clock(&site, &desk).await;
+    let another = Site::start().await;
+    for (server, password) in
+        [(&site.url, "wrong"), (&another.url, "correct+horse"), (&site.url, "correct+horse")]
+    {
+        assert_says(text(&format!("{base}home")).await, "The server has a new address");
+        post(&format!("{base}set-server"), &format!("server={server}&password={password}")).await;
+    }
+    assert_says(text(&format!("{base}home")).await, "Protect my account");
+    desk.run("user list").await.ok();
+}
+
+#[tokio::test]
 async fn when_idle_it_asks_for_the_password_and_still_shows_the_banner() {
     let site = Site::start().await;
     let [alice, bob, ..] = site.team().await.protected_cast().await;
