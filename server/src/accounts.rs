@@ -1,11 +1,11 @@
 //! How a handler applies a safeguard: it opens an account, calls a method of its `state`, and
 //! saves.
 
-use kith_protocol::commands::RequestKind;
+use kith_protocol::commands::{FurtherStatus, RequestKind};
 use kith_protocol::{DateTime, DeviceId, UserId};
 
 use crate::activity::{Activity, Actor, IfGiven};
-use crate::error::Result;
+use crate::error::{Result, Stop};
 use crate::hub::Signal;
 use crate::safeguards::{Access, Account, Change, Decision, Denied, Exposure};
 use crate::store::{Device, Invitation, Setup, StoredAccount, User};
@@ -158,6 +158,12 @@ fn pending_in_words(kind: RequestKind, allowed_on: Option<DateTime>) -> String {
 }
 
 impl Denied {
+    /// The refusal, for a command whose reply type has no `TooNew`.
+    pub(crate) fn stop<R>(self, not_allowed: R) -> Stop<R> {
+        let too_new = |reason| Stop::Further(FurtherStatus::TooNew { reason });
+        self.reply(Stop::Reply(not_allowed), too_new)
+    }
+
     /// The refusal in the words of one command.
     pub(crate) fn reply<R>(self, not_allowed: R, too_new: impl FnOnce(String) -> R) -> R {
         match self {

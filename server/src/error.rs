@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use kith_protocol::commands::{Ending, Reply};
+use kith_protocol::commands::{Ending, FurtherStatus, Reply};
 
 pub(crate) type Result<T, E = Fault> = std::result::Result<T, E>;
 
@@ -182,6 +182,8 @@ pub(crate) type Outcome<R, T = R> = Result<T, Stop<R>>;
 
 pub(crate) enum Stop<R> {
     Reply(R),
+    /// A status that the command's reply type does not have.
+    Further(FurtherStatus),
     Fault(Fault),
 }
 
@@ -190,6 +192,7 @@ impl<R> Stop<R> {
     pub(crate) fn map<S>(self, respell: impl FnOnce(R) -> S) -> Stop<S> {
         match self {
             Self::Reply(reply) => Stop::Reply(respell(reply)),
+            Self::Further(status) => Stop::Further(status),
             Self::Fault(fault) => Stop::Fault(fault),
         }
     }
@@ -217,6 +220,7 @@ impl<R> From<Refusal> for Stop<R> {
 pub(crate) fn reply<R>(outcome: Outcome<R>) -> Result<R> {
     match outcome {
         Ok(reply) | Err(Stop::Reply(reply)) => Ok(reply),
+        Err(Stop::Further(_)) => Err(Fault::Damaged("a reply has no such status")),
         Err(Stop::Fault(fault)) => Err(fault),
     }
 }

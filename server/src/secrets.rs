@@ -10,7 +10,7 @@ use crate::access::Caller;
 use crate::accounts::Permission;
 use crate::activity::{Activity, IfGiven};
 use crate::app::App;
-use crate::error::{Outcome, Result, ensure};
+use crate::error::{Outcome, Result, Stop, ensure};
 use crate::safeguards::Change;
 use crate::store::{Place, User};
 use crate::transaction::Tx;
@@ -84,7 +84,7 @@ pub(crate) async fn delete(
         let owner = &author.user;
         let slots = tx.db.secret_slots(tx.org.id, owner.id).await?;
         ensure(slots.contains(&slot), SecretDeleteReply::NotFound)?;
-        let full = SecretDeleteReply::OverLimit { reason: HISTORY_FULL.into() };
+        let full = Stop::Further(FurtherStatus::OverLimit { reason: HISTORY_FULL.into() });
         ensure(has_room_for_version(tx, owner.id).await?, full)?;
         keep_version(tx, owner, slot).await?;
         tx.db.delete_secret(tx.org.id, owner.id, slot).await?;

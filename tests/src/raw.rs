@@ -122,6 +122,14 @@ impl Raw {
         }
     }
 
+    /// The same, for a status that the command's reply type does not have.
+    pub async fn expect_further<C: Command>(&self, status: &str, command: C) {
+        let response = in_time(C::NAME, self.post(C::API_VERSION, command.encode()).send()).await;
+        let body = response.unwrap().error_for_status().unwrap().bytes().await.unwrap();
+        let reply = kith_protocol::commands::FurtherStatus::decode(&body).unwrap();
+        assert_eq!(reply.status(), status, "{}", C::NAME);
+    }
+
     /// Fails unless every status of these commands has come back.
     #[track_caller]
     pub fn assert_reached(&self, topic: &[Entry]) {

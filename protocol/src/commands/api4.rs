@@ -143,11 +143,11 @@ with_conduit! {
         [Invited] RecoveryReveal = "invite_shamir_recovery_reveal" {
             reveal_token: Token,
         } -> RecoveryRevealReply {
-            /// Under a waiting period, too few recipients have sent their shares through a conduit.
-            QuorumMissing = "recovery_quorum_missing" { reason: String },
             Ok = "ok" { ciphered_data: Bytes },
             NotFound = "not_found",
             Waiting = "recovery_waiting" { reason: String },
+            /// Under a waiting period, too few recipients have sent their shares through a conduit.
+            QuorumMissing = "recovery_quorum_missing" { reason: String },
         }
     }
 

@@ -100,6 +100,7 @@ commands! { SAFEGUARDS, api "5.5";
     }
 
     /// Kith's own. An administrator approves or rejects another's request; its owner may reject it.
+    /// It may also answer `administrator_too_new`, with a `reason`.
     [Authenticated] RequestDecide = "recovery_request_decide" {
         owner: UserId,
         kind: RequestKind,
@@ -110,17 +111,14 @@ commands! { SAFEGUARDS, api "5.5";
         Ok = "ok",
         AuthorNotAllowed = "author_not_allowed",
         NotFound = "request_not_found",
-        TooNew = "administrator_too_new" { reason: String },
     }
 
     /// Kith's own. The owner or an administrator ends the pending recovery. The setup stays.
+    /// It may also answer `administrator_too_new` or `recovery_finished`, with a `reason`.
     [Authenticated] RecoveryVeto = "recovery_veto" { owner: UserId } -> RecoveryVetoReply {
         Ok = "ok",
         AuthorNotAllowed = "author_not_allowed",
         NotFound = "invitation_not_found",
-        TooNew = "administrator_too_new" { reason: String },
-        /// The recovery has enrolled this device already. Lock it.
-        TooLate = "recovery_finished" { reason: String, device: DeviceId },
     }
 
     /// Kith's own. Tells a claimer when their invitation can be used.

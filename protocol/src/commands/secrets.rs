@@ -41,11 +41,10 @@ commands! { SECRETS, api "5.5";
     }
 
     /// Kith's own. Moves a secret of the caller's to its history.
+    /// If the history is full, it answers `secret_over_limit`, with a `reason`.
     [Authenticated] SecretDelete = "secret_delete" { slot: Digest } -> SecretDeleteReply {
         Ok = "ok",
         NotFound = "secret_not_found",
-        /// The history is full.
-        OverLimit = "secret_over_limit" { reason: String },
     }
 
     /// Kith's own. Fetches the earlier versions in one slot or, for nil, in all, newest first.

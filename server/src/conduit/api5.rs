@@ -17,7 +17,7 @@ macro_rules! spell {
             $(Ok($ok) => Ok($accepted),)+
             $(Err(Stop::Reply(ConduitError::$error $(($inner))?)) =>
                 Ok($reply::$status $(($inner))?),)+
-            Err(Stop::Reply(_)) => Err(CONTRADICTION.into()),
+            Err(Stop::Reply(_) | Stop::Further(_)) => Err(CONTRADICTION.into()),
             Err(Stop::Fault(fault)) => Err(fault.into()),
         }
     };

@@ -9,7 +9,7 @@ use kith_protocol::commands::{CertificateGet, Command, InviteInfo, InviteList, R
 use kith_protocol::wire::Fields;
 
 use super::headers::{MSGPACK, Version};
-use crate::error::{Outcome, Refusal, Result, reply};
+use crate::error::{Outcome, Refusal, Result, Stop, reply};
 
 /// Left in a response for the log and the metrics.
 #[derive(Clone, Copy)]
@@ -52,9 +52,14 @@ impl<'a> Call<'a> {
     }
 
     pub(super) fn answer<C: Command>(&self, outcome: Outcome<C::Reply>) -> Result<Response> {
-        let reply = reply(outcome)?;
-        let served = Served { command: C::NAME, status: reply.status() };
-        Ok(self.respond(served, reply.encode().into()))
+        Ok(match outcome {
+            Err(Stop::Further(status)) => self.send(C::NAME, &status),
+            outcome => self.send(C::NAME, &reply(outcome)?),
+        })
+    }
+
+    fn send(&self, command: &'static str, reply: &impl Reply) -> Response {
+        self.respond(Served { command, status: reply.status() }, reply.encode().into())
     }
 
     pub(super) fn respond(&self, served: Served, body: Body) -> Response {

@@ -1,15 +1,15 @@
 //! Vetoing a recovery, from a device or by the link in the owner's mail.
 
-use kith_protocol::commands::{Ending, RecoveryVeto, RecoveryVetoReply as Reply};
+use kith_protocol::commands::{Ending, FurtherStatus, RecoveryVeto, RecoveryVetoReply as Reply};
 use kith_protocol::{DeviceId, last_argument};
 
 use crate::access::Caller;
 use crate::accounts::OpenAccount;
 use crate::activity::{Activity, Actor};
 use crate::app::App;
-use crate::error::{Outcome, Refusal, Result};
+use crate::error::{Outcome, Refusal, Result, Stop};
 use crate::safeguards::Veto;
-use crate::store::{InvitationId, Organization};
+use crate::store::{Device, InvitationId, Organization, User};
 use crate::transaction::Tx;
 
 pub(crate) async fn veto(
@@ -17,38 +17,41 @@ pub(crate) async fn veto(
     caller: &Caller,
     RecoveryVeto { owner }: RecoveryVeto,
 ) -> Outcome<Reply> {
-    app.write(caller, async |tx, author| {
+    let work = async |tx: &mut Tx<'_>, author: &Device| -> Outcome<Reply, _> {
         let if_unknown =
             if author.user.is_admin() { Reply::NotFound } else { Reply::AuthorNotAllowed };
         let owner = tx.db.user(tx.org.id, owner).await?.ok_or(if_unknown)?;
         let mut account = tx.account(owner).await?;
-        let outcome =
-            account.state.veto_from(&author.user.state(), author.id, tx.now).map_err(|denied| {
-                denied.reply(Reply::AuthorNotAllowed, |reason| Reply::TooNew { reason })
-            })?;
+        let outcome = account.state.veto_from(&author.user.state(), author.id, tx.now);
+        let outcome = outcome.map_err(|denied| denied.stop(Reply::AuthorNotAllowed))?;
         carry_out(tx, &mut account, outcome, &author.actor()).await?;
         Ok(match outcome {
-            Veto::Stopped => Reply::Ok,
-            Veto::NothingToStop => Reply::NotFound,
-            Veto::TooLate(device) => {
-                let command = if author.user.id == account.owner().id {
-                    format!("kith device lock {device:.8}")
-                } else {
-                    format!(
-                        "kith user lock {}",
-                        last_argument(account.owner().handle.email().as_str())
-                    )
-                };
-                let name = device_name(tx, device).await?;
-                let reason = format!(
-                    "It is too late to veto: the recovery has added the device {name}. If that is \
-                     in the wrong hands, lock it now: {command}"
-                );
-                Reply::TooLate { reason, device }
-            }
+            Veto::Stopped => Ok(Reply::Ok),
+            Veto::NothingToStop => Ok(Reply::NotFound),
+            Veto::TooLate(device) => Err(too_late(tx, author, account.owner(), device).await?),
         })
-    })
-    .await
+    };
+    // A veto that comes too late still closes the invitation, so it is no error until committed.
+    app.write(caller, work).await?.map_err(Stop::Further)
+}
+
+async fn too_late(
+    tx: &Tx<'_>,
+    author: &Device,
+    owner: &User,
+    enrolled: DeviceId,
+) -> Result<FurtherStatus> {
+    let command = if author.user.id == owner.id {
+        format!("kith device lock {enrolled:.8}")
+    } else {
+        format!("kith user lock {}", last_argument(owner.handle.email().as_str()))
+    };
+    let name = device_name(tx, enrolled).await?;
+    let reason = format!(
+        "It is too late to veto: the recovery has added the device {name}. If that is in the \
+         wrong hands, lock it now: {command}"
+    );
+    Ok(FurtherStatus::TooLate { reason })
 }
 
 async fn device_name(tx: &Tx<'_>, id: DeviceId) -> Result<String> {

@@ -68,10 +68,8 @@ pub(crate) async fn decide(
             if author.user.is_admin() { Reply::NotFound } else { Reply::AuthorNotAllowed };
         let owner = tx.db.user(tx.org.id, owner).await?.ok_or(if_unknown)?;
         let mut account = tx.account(owner).await?;
-        let request =
-            account.state.decide(&author.user.state(), asked_on, approve, tx.now).map_err(
-                |denied| denied.reply(Reply::AuthorNotAllowed, |reason| Reply::TooNew { reason }),
-            )?;
+        let decision = account.state.decide(&author.user.state(), asked_on, approve, tx.now);
+        let request = decision.map_err(|denied| denied.stop(Reply::AuthorNotAllowed))?;
         let request =
             request.filter(|request| request.change.kind() == kind).ok_or(Reply::NotFound)?;
         if !account.has_changed() {

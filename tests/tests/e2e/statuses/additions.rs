@@ -108,12 +108,15 @@ async fn of_safeguards() {
     site.time.skip(2 * MINUTE);
     carol.protect(&[(&bob, 1)], 1).await.unwrap();
     recover(&carol, &[&bob]).await.unwrap();
-    carol.raw.expect("recovery_finished", RecoveryVeto { owner: carol.id }).await;
+    carol.raw.expect_further("recovery_finished", RecoveryVeto { owner: carol.id }).await;
     team.guard().await;
     let new = team.add_as("Yan", Profile::Admin).await.raw;
-    new.expect("administrator_too_new", RequestDecide { owner, kind, asked_on, approve: true })
-        .await;
-    new.expect("administrator_too_new", RecoveryVeto { owner }).await;
+    new.expect_further(
+        "administrator_too_new",
+        RequestDecide { owner, kind, asked_on, approve: true },
+    )
+    .await;
+    new.expect_further("administrator_too_new", RecoveryVeto { owner }).await;
     new.expect("administrator_too_new", UserLock { user_id: owner, locked: false }).await;
     team.raw.assert_reached(SAFEGUARDS);
 
@@ -167,7 +170,7 @@ async fn of_secrets() {
         zoe.expect("ok", put(1, 2, true)).await;
     }
     zoe.expect("secret_over_limit", put(1, 2, true)).await;
-    zoe.expect("secret_over_limit", SecretDelete { slot: slot(2) }).await;
+    zoe.expect_further("secret_over_limit", SecretDelete { slot: slot(2) }).await;
     zoe.expect("ok", SecretRestore { slot: slot(1), version: 1 }).await;
     team.guard().await;
     zoe.expect("request_pending", SecretErase { slot: slot(1) }).await;
