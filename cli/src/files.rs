@@ -62,16 +62,10 @@ pub(crate) fn toml(path: &Path) -> Result<toml::Table> {
         let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
         let number = before.split('\n').count();
         let line = text.lines().nth(number - 1).unwrap_or_default();
-        if line.contains(['“', '”', '„', '‘', '’']) {
-            return wrong(
-                path,
-                format!(
-                    "line {number} has curly quotes, as a word processor writes them. Use \
-                     straight ones, like \"this\""
-                ),
-            );
+        match trace_of_pasting(line) {
+            Some(trace) => wrong(path, format!("line {number} {trace}")),
+            None => wrong(path, format!("line {number}: {}", printable(error.message()))),
         }
-        wrong(path, format!("line {number}: {}", printable(error.message())))
     })?;
     let mut clean = toml::Table::new();
     for (key, value) in table {
@@ -80,6 +74,19 @@ pub(crate) fn toml(path: &Path) -> Result<toml::Table> {
         }
     }
     Ok(clean)
+}
+
+/// What a line has picked up on its way from a document, and how to mend it.
+fn trace_of_pasting(line: &str) -> Option<&'static str> {
+    if line.contains(['“', '”', '„', '‘', '’']) {
+        Some("has curly quotes, as a word processor writes them. Use straight ones, like \"this\"")
+    } else if line.contains(['\u{a0}', '\u{202f}']) {
+        Some("has a non-breaking space, as web pages have. Type its spaces again")
+    } else if line.trim_start().starts_with("```") {
+        Some("is the fence of a Markdown code block. Delete it, and the one that closes it")
+    } else {
+        None
+    }
 }
 
 /// The error for a key that is none of `known`.

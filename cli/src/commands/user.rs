@@ -125,8 +125,8 @@ pub(super) async fn lock(person: &Person, email: &str) -> Result<()> {
     let (client, _) = person.connect_in_emergency().await?;
     let ledger = client.sync().await?;
     let user = ledger.find(email)?;
-    confirm(&format!("Lock every device of {user}? They will be told by mail."), person.yes)
-        .await?;
+    let question = format!("Lock every device of {user}? If the server sends mail, they are told.");
+    confirm(&question, person.yes).await?;
     let locked = counted(client.lock_user(user.id, true).await? as usize, "device");
     say(format!(
         "Locked {locked} of {user}. Undo it with `kith user unlock {}`.",

@@ -168,6 +168,7 @@ pub(crate) async fn confirm(
             threshold,
             in_use: false,
             rekeyed: None,
+            of_tokens: None,
             node: holder,
             lapses_on,
         });
@@ -229,6 +230,7 @@ pub(crate) async fn confirm(
         threshold,
         in_use: true,
         rekeyed: Some(rekeyed),
+        of_tokens: Some(is_of_tokens),
         node: None,
         lapses_on: None,
     })

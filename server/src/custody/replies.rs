@@ -170,6 +170,9 @@ pub struct Confirmation {
     /// Once it is in use, whether the master key is new.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rekeyed: Option<bool>,
+    /// Once it is in use, whether it is of approval tokens, which open no backup.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub of_tokens: Option<bool>,
     /// Until then, the node in whose memory the shards are, and when it wipes them.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub node: Option<String>,

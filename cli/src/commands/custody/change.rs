@@ -15,9 +15,6 @@ use crate::failure::bad_input;
 use crate::settings::parse;
 use crate::terminal::{note, say, warn};
 
-const KEEPERS_HOLD_IT: &str = "The master key is new, and the keepers hold it. Nothing opens \
-                               backups from before now. Take a new one: kith backup";
-
 fn warn_if_rekey_is_due(applied: &Applied) {
     if let Some(why) = &applied.rekey_due {
         warn(format!("Replace the master key now, with `kith custody rekey`: {}.", printable(why)));
@@ -86,7 +83,7 @@ impl Deal {
             }
             (None, None) => {
                 // A server of the first release deals no new tokens.
-                say(KEEPERS_HOLD_IT);
+                say(shards::KEEPERS_HOLD_IT);
                 return Ok(());
             }
         };
@@ -108,10 +105,7 @@ impl Deal {
             note("Keep both sets of shards until `kith custody verify` says which one is in use.")
         })?;
         if deals_tokens {
-            say(format!(
-                "{KEEPERS_HOLD_IT}\nThe old tokens approve nothing any more. Give each new one to \
-                 a different person."
-            ));
+            say("Give each new token to a different person.");
             return Ok(());
         }
         let mut others = server.nodes.clone();

@@ -130,6 +130,9 @@ pub(super) async fn verify(given: Given, token: AdminToken) -> Result<()> {
     }
 }
 
+pub(super) const KEEPERS_HOLD_IT: &str = "The master key is new, and the keepers hold it. \
+    Nothing opens backups from before now. Take a new one: kith backup";
+
 /// Shows new shards back until they take over.
 pub(super) async fn confirm(nodes: &Nodes, shards: &[Text]) -> Result<()> {
     let mut whereabouts = None;
@@ -138,7 +141,10 @@ pub(super) async fn confirm(nodes: &Nodes, shards: &[Text]) -> Result<()> {
         say(format!("{} of {} new shards shown back.", answer.progress, answer.threshold));
         if answer.in_use {
             say("The new shards have taken over.");
-            if answer.rekeyed == Some(true) {
+            if answer.of_tokens == Some(true) {
+                say(KEEPERS_HOLD_IT);
+                say("The old tokens approve nothing any more.");
+            } else if answer.rekeyed == Some(true) {
                 say("The master key is new. Only the old shards open backups from before now, so \
                      keep them as long as those.");
                 say(

@@ -63,6 +63,8 @@ async fn a_policy_as_people_write_it() {
         ("recipient_profiles = \"all\"", 0, "in force"),
         ("[templates]\nwaiting_period = \"3d\"", 2, "Move it up"),
         ("min_shares = 1\nwaiting_period = “3d”", 2, "line 2 has curly quotes"),
+        ("min_shares\u{a0}= 1", 2, "line 1 has a non-breaking space"),
+        ("```toml\nmin_shares = 1\n```", 2, "line 1 is the fence"),
     ] {
         desk.write("policy.toml", text);
         desk.run("policy set policy.toml").await.exits(code).says(answer);

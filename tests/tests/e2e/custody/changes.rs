@@ -69,7 +69,9 @@ async fn without_break_glass_tokens_approve_and_open_nothing() {
     estate.run(&node, "seal").await.ok();
     estate.run(&node, &format!("unseal {TOKENS}")).await.ok();
     node.until("state", "available").await;
-    estate.run(&node, &format!("rekey {TOKENS}")).await.ok().says("the keepers hold it");
+    let rekeyed = estate.run(&node, &format!("rekey {TOKENS}")).await.ok();
+    let rekeyed = rekeyed.says("the keepers hold it").says("Nothing opens backups");
+    assert!(!rekeyed.all.contains("old shards open"));
     estate.run(&node, &format!("rekey {TOKENS}")).await.exits(2).says("older generation");
     const NEW_TOKENS: &str = "shards/generation-2/token-1 shards/generation-2/token-4";
 
