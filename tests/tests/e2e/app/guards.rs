@@ -131,7 +131,7 @@ async fn a_new_address_takes_the_password_and_a_server_that_has_the_account() {
         assert_says(text(&format!("{base}home")).await, "The server has a new address");
         post(&format!("{base}set-server"), &format!("server={server}&password={password}")).await;
     }
-    assert_says(text(&format!("{base}home")).await, "Protect my account");
+    assert_says(text(&format!("{base}home")).await, "Your account is not protected yet");
     desk.run("user list").await.ok();
 }
 
