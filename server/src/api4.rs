@@ -2,6 +2,7 @@
 
 use std::net::IpAddr;
 
+use kith_protocol::Wire;
 use kith_protocol::commands::api4::*;
 use kith_protocol::commands::{self as api5, EmptyMap, InvitationInfo, InvitationStatus, Invited};
 
@@ -93,8 +94,10 @@ pub(crate) async fn list(app: &App, caller: &Caller, _: InviteList) -> Outcome<I
 }
 
 pub(crate) async fn info(app: &App, guest: &Guest, _: InviteInfo) -> Outcome<InviteInfoReply> {
-    let InvitationInfo::Recovery { threshold, recipients, .. } =
-        invitations::info(app, guest).await?
+    let encoded = invitations::encoded_info(app, guest).await?;
+    let info = api5::InviteInfoReply::decode(&encoded);
+    let info = info.or(Err(Fault::Damaged("a cached reply does not decode")))?;
+    let api5::InviteInfoReply::Ok(InvitationInfo::Recovery { threshold, recipients, .. }) = info
     else {
         return Ok(InviteInfoReply::NotAvailable {
             reason: "This invitation is for an enrolment. Use API 5.".into(),

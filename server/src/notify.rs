@@ -5,14 +5,13 @@ use std::time::Duration;
 use futures_util::future::{join, join_all};
 use kith_protocol::DateTime;
 use kith_protocol::commands::Event;
-use kith_protocol::data::Profile;
 
 use crate::activity::{Activity, Actor, Directory};
 use crate::app::App;
 use crate::error::Result;
 use crate::hub::Signal;
 use crate::mail::{Audience, Notice, Others};
-use crate::store::{Db, Letter, Organization, Purpose, User};
+use crate::store::{Db, Letter, Organization, Purpose, Setup, User};
 
 /// A user gets this many letters at once, and then one for each `REFILL`. The rest are gathered.
 const BURST: u32 = 10;
@@ -30,17 +29,16 @@ pub(crate) struct News<'a> {
 }
 
 impl News<'_> {
-    /// Queues the letters, and gives the signals to send at the commit.
+    /// Queues the letters, and gives the signals to send at the commit. `setup` is the owner's live
+    /// setup, if the caller has it already.
     pub(crate) async fn spread(
         &self,
         app: &App,
         db: &mut Db,
-        others: Vec<User>,
+        setup: Option<&Setup>,
     ) -> Result<Vec<Signal>> {
-        let mut readers = others;
-        readers.retain(|reader| reader.id != self.owner.id && !reader.is_revoked());
-        readers.push(self.owner.clone());
-        let topic = Audience::of(self.activity).topic;
+        let Audience { topic, others } = Audience::of(self.activity);
+        let readers = self.readers(db, others, setup).await?;
         let ids: Vec<_> = readers.iter().map(|reader| reader.id).collect();
         let event = Event::Notice { topic, about: self.owner.id };
         let mut signals: Vec<_> = Signal::tell(&ids, &event).collect();
@@ -51,16 +49,21 @@ impl News<'_> {
         Ok(signals)
     }
 
-    /// Who must know, beside the owner.
-    pub(crate) async fn others(&self, db: &Db) -> Result<Vec<User>> {
-        Ok(match Audience::of(self.activity).others {
+    async fn readers(&self, db: &Db, others: Others, setup: Option<&Setup>) -> Result<Vec<User>> {
+        let mut readers = match others {
             Others::Nobody => Vec::new(),
             Others::Administrators => db.administrators(self.org.id).await?,
             Others::Recipients => {
-                let setup = db.live_setup(self.org.id, self.owner.id).await?;
+                let setup = match setup {
+                    Some(known) => Some(known.clone()),
+                    None => db.live_setup(self.org.id, self.owner.id).await?,
+                };
                 setup.into_iter().flat_map(|setup| setup.recipients).map(|one| one.user).collect()
             }
-        })
+        };
+        readers.retain(|reader| reader.id != self.owner.id && !reader.is_revoked());
+        readers.push(self.owner.clone());
+        Ok(readers)
     }
 
     pub(crate) async fn mail(&self, db: &mut Db, readers: &[User]) -> Result<()> {
@@ -70,11 +73,11 @@ impl News<'_> {
         let (with_names, allowances) = join(directory.describe(db, by, activity), allowances).await;
         let with_names = with_names?;
         for (reader, mailed_until) in readers.iter().zip(allowances) {
-            let sentence = match reader.profile {
-                Profile::Outsider => {
-                    Directory::of(org.id).for_reader(reader).describe(db, by, activity).await?
-                }
-                _ => with_names.clone(),
+            let own_directory = Directory::of(org.id).for_reader(reader);
+            let sentence = if own_directory.hides_names() {
+                own_directory.describe(db, by, activity).await?
+            } else {
+                with_names.clone()
             };
             let notice = Notice { activity, sentence: &sentence, by, owner, reader };
             let Some(letter) = notice.letter(org, now) else { continue };

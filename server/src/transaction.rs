@@ -17,7 +17,7 @@ use crate::error::{Fault, Refusal, Result, ensure};
 use crate::hub::Signal;
 use crate::notify::News;
 use crate::safeguards::MAX_GAP;
-use crate::store::{Db, EVERYONE, Head, OrgId, Organization, Store, User};
+use crate::store::{Db, EVERYONE, Head, OrgId, Organization, Setup, Store, User};
 use crate::vault::OrgKey;
 use crate::{audit, relay};
 
@@ -90,21 +90,19 @@ impl Tx<'_> {
         by: &Actor,
         activity: Activity,
     ) -> Result<()> {
-        let news = News { org: &self.org, owner, by, activity: &activity, now: self.now };
-        let others = news.others(self.db).await?;
-        self.record_and_tell(owner, others, by, activity).await
+        self.record_with_setup(owner, None, by, activity).await
     }
 
-    /// The same, for a handler that already has the others who must know.
-    pub(crate) async fn record_and_tell(
+    /// The same. A handler that has the owner's live setup gives it, which saves reading it again.
+    pub(crate) async fn record_with_setup(
         &mut self,
         owner: &User,
-        others: Vec<User>,
+        setup: Option<&Setup>,
         by: &Actor,
         activity: Activity,
     ) -> Result<()> {
         let news = News { org: &self.org, owner, by, activity: &activity, now: self.now };
-        let signals = news.spread(self.app, self.db, others).await?;
+        let signals = news.spread(self.app, self.db, setup).await?;
         self.signals.extend(signals);
         self.append(Some(owner.id), by, &activity).await
     }

@@ -47,6 +47,10 @@ impl Directory {
         Self { outsider: (reader.profile == Profile::Outsider).then_some(reader.id), ..self }
     }
 
+    pub(crate) fn hides_names(&self) -> bool {
+        self.outsider.is_some()
+    }
+
     /// The entry in words, safe to print. One that this version cannot read is given as stored.
     pub(crate) async fn sentence(&mut self, db: &Db, entry: &AuditRow) -> Result<String> {
         let names = Names { db, org: self.org, outsider: self.outsider };

@@ -62,7 +62,7 @@ pub(crate) async fn encoded_info(app: &App, guest: &Guest) -> Result<Bytes> {
     app.caches.infos.get((guest.org.id, guest.invitation.id), guest.org.revision, load).await
 }
 
-pub(crate) async fn info(app: &App, guest: &Guest) -> Result<InvitationInfo> {
+async fn info(app: &App, guest: &Guest) -> Result<InvitationInfo> {
     let org = guest.org.id;
     let invitation = &*guest.invitation;
     let created_by = created_by(invitation.created_by.clone());

@@ -6,7 +6,7 @@ mod end;
 mod veto;
 
 pub(crate) use create::{NoRecovery, invite_owner, new_device, new_recovery, new_user};
-pub(crate) use describe::{encoded_info, info, list, recipients, timing};
+pub(crate) use describe::{encoded_info, list, recipients, timing};
 pub(crate) use end::{NotEnded, cancel, cancel_recovery, complete, end, sweep};
 use kith_protocol::commands::Event;
 use kith_protocol::{Token, UserId};

@@ -135,7 +135,6 @@ impl<'a> VerifiedSetup<'a> {
             weights: setup.recipients.iter().map(weight).collect(),
             replaces: IfGiven(account.setup().map(|old| old.id)),
         };
-        let recipients = setup.recipients.iter().map(|one| one.user.clone()).collect();
-        tx.record_and_tell(&owner.user, recipients, &owner.actor(), created).await
+        tx.record_with_setup(&owner.user, Some(setup), &owner.actor(), created).await
     }
 }

@@ -13,8 +13,6 @@ async fn round_trips(team: &Team, relay: &Relay) -> [usize; 3] {
     let recipients = [bob.id, carol.id, dave.id];
     let mut fewest = [usize::MAX; 3];
     for _ in 0..8 {
-        // Each user gets only so many letters at once.
-        team.raw.time.skip(DAY);
         let now = team.now();
         let poll = CertificateGet {
             common_after: Some(now),
@@ -23,7 +21,6 @@ async fn round_trips(team: &Team, relay: &Relay) -> [usize; 3] {
             realm_after: EmptyMap,
         };
         let deletion = alice.deletion(now, &recipients, now + Duration::from_micros(1));
-        alice.raw.call(&poll).await;
         let counts = [
             relay.count(alice.raw.expect("ok", poll)).await,
             relay.count(alice.raw.expect("ok", alice.blank_setup(&recipients, 2, now))).await,
