@@ -42,6 +42,12 @@ impl Invitation {
     fn admit(&self, now: DateTime) -> Result<(), Refusal> {
         self.ending_at(now).map_or(Ok(()), |ending| Err(Refusal::InvitationClosed(ending)))
     }
+
+    /// Checks that its guest still has access. It must have been read under the lock of `tx`.
+    pub(crate) fn confirm_guest(&self, tx: &Tx<'_>) -> Result<()> {
+        ensure(!tx.org.expired, Refusal::Expired)?;
+        Ok(self.admit(tx.now)?)
+    }
 }
 
 impl App {
@@ -133,13 +139,5 @@ impl Caller {
 impl Guest {
     pub(crate) fn actor(&self) -> Actor {
         Actor::Claimer(self.invitation.id)
-    }
-
-    /// The invitation as it stands under the lock, if it is still pending.
-    pub(crate) async fn confirm(&self, tx: &Tx<'_>) -> Result<Invitation> {
-        ensure(!tx.org.expired, Refusal::Expired)?;
-        let invitation = tx.db.invitation(tx.org.id, self.invitation.id).await?;
-        invitation.admit(tx.now)?;
-        Ok(invitation)
     }
 }

@@ -5,10 +5,10 @@ use kith_protocol::commands::{FurtherStatus, RequestKind};
 use kith_protocol::{DateTime, DeviceId, UserId};
 
 use crate::activity::{Activity, Actor, IfGiven};
-use crate::error::{Result, Stop};
+use crate::error::{Fault, Result, Stop};
 use crate::hub::Signal;
 use crate::safeguards::{Access, Account, Change, Decision, Denied, Exposure};
-use crate::store::{Device, Invitation, Setup, StoredAccount, User};
+use crate::store::{Device, Invitation, Setup, StoredAccount, Subject, User};
 use crate::transaction::Tx;
 
 pub(crate) struct OpenAccount {
@@ -29,9 +29,21 @@ impl Tx<'_> {
         Ok(self.db.account(&self.org, owner, self.now).await?.into())
     }
 
+    pub(crate) async fn find_account(&self, owner: UserId) -> Result<Option<OpenAccount>> {
+        Ok(self.db.find_account(&self.org, owner, self.now).await?.map(Into::into))
+    }
+
+    /// The account of a user whom another row names.
     pub(crate) async fn account_of(&self, owner: UserId) -> Result<OpenAccount> {
-        let owner = self.db.known_user(self.org.id, owner).await?;
-        self.account(owner).await
+        self.find_account(owner).await?.ok_or(Fault::Damaged("a user is missing"))
+    }
+
+    /// The account that an invitation gives back, if it is for a recovery.
+    pub(crate) async fn account_behind(&self, subject: &Subject) -> Result<Option<OpenAccount>> {
+        match *subject {
+            Subject::Recovery { owner, .. } => self.account_of(owner).await.map(Some),
+            _ => Ok(None),
+        }
     }
 }
 

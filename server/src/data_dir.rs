@@ -67,9 +67,14 @@ pub(crate) fn open_private(path: &Path) -> Result<File> {
     let mut options = File::options();
     #[cfg(unix)]
     std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    let file = options.create(true).append(true).open(path).map_err(Fault::file(path))?;
-    give_to_owner_of_folder(&file, path).map_err(Fault::file(path))?;
-    Ok(file)
+    options.append(true);
+    let opened = match options.clone().create_new(true).open(path) {
+        Ok(new) => give_to_owner_of_folder(&new, path).map(|()| new),
+        // It is never given away: it may be a link, to any file of root's.
+        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => options.open(path),
+        Err(error) => Err(error),
+    };
+    opened.map_err(Fault::file(path))
 }
 
 /// What root makes in a service's data directory must belong to the service's user.

@@ -74,12 +74,13 @@ impl News<'_> {
         let with_names = with_names?;
         for (reader, mailed_until) in readers.iter().zip(allowances) {
             let own_directory = Directory::of(org.id).for_reader(reader);
-            let sentence = if own_directory.hides_names() {
+            let hides_names = own_directory.hides_names();
+            let sentence = if hides_names {
                 own_directory.describe(db, by, activity).await?
             } else {
                 with_names.clone()
             };
-            let notice = Notice { activity, sentence: &sentence, by, owner, reader };
+            let notice = Notice { activity, sentence: &sentence, by, owner, reader, hides_names };
             let Some(letter) = notice.letter(org, now) else { continue };
             let goes_now =
                 notice.is_urgent() || self.spend_allowance(db, reader, mailed_until?).await?;

@@ -1,10 +1,11 @@
 //! Users' named secrets, and their history. The server sees a keyed hash of each name, and
 //! ciphertext.
 
+use futures_util::future::join;
 use kith_protocol::commands::*;
 use kith_protocol::crypto::Digest;
 use kith_protocol::data::MAX_SECRET;
-use kith_protocol::{Bytes, UserId};
+use kith_protocol::{Bytes, DateTime, UserId};
 
 use crate::access::Caller;
 use crate::accounts::Permission;
@@ -23,15 +24,21 @@ const HISTORY_FULL: &str = "You have 1,024 earlier versions of secrets, the most
                             none is dropped to make room. Erase some with `kith secret history \
                             NAME --erase`.";
 
-/// Copies a secret to its history, before it is replaced or removed.
-async fn keep_version(tx: &mut Tx<'_>, owner: &User, slot: Digest) -> Result<()> {
+/// Until when a version is kept, if it is replaced now.
+async fn kept_until(tx: &Tx<'_>, owner: &User) -> Result<DateTime> {
     let rules = tx.db.policy(&tx.org).await?.rules;
-    let kept_until = rules.keeps_version_until(&owner.state(), tx.now);
-    tx.db.keep_version(tx.org.id, owner.id, slot, tx.now, kept_until).await
+    Ok(rules.keeps_version_until(&owner.state(), tx.now))
 }
 
-async fn has_room_for_version(tx: &Tx<'_>, owner: UserId) -> Result<bool> {
-    Ok(tx.db.count_versions(tx.org.id, owner, tx.now).await? < MAX_VERSIONS)
+/// Copies a secret to its history, before it is replaced or removed. Says whether there was room.
+async fn keep_version(tx: &mut Tx<'_>, owner: &User, slot: Digest) -> Result<bool> {
+    let versions = tx.db.count_versions(tx.org.id, owner.id, tx.now);
+    let (versions, until) = join(versions, kept_until(tx, owner)).await;
+    if versions? >= MAX_VERSIONS {
+        return Ok(false);
+    }
+    tx.db.keep_version(tx.org.id, owner.id, slot, tx.now, until?).await?;
+    Ok(true)
 }
 
 /// Takes off the server's own encryption. The user's stays.
@@ -50,8 +57,8 @@ pub(crate) async fn put(app: &App, caller: &Caller, request: SecretPut) -> Outco
         let slots = tx.db.secret_slots(tx.org.id, owner.id).await?;
         if slots.contains(&slot) {
             ensure(replace, SecretPutReply::Exists)?;
-            ensure(has_room_for_version(tx, owner.id).await?, over(HISTORY_FULL))?;
-            keep_version(tx, owner, slot).await?;
+            let is_kept = keep_version(tx, owner, slot).await?;
+            ensure(is_kept, over(HISTORY_FULL))?;
             let replaced = Activity::SecretStored { replaced: IfGiven(Some(true)) };
             tx.record_for(owner, &author.actor(), replaced).await?;
         } else {
@@ -85,8 +92,8 @@ pub(crate) async fn delete(
         let slots = tx.db.secret_slots(tx.org.id, owner.id).await?;
         ensure(slots.contains(&slot), SecretDeleteReply::NotFound)?;
         let full = Stop::Further(FurtherStatus::OverLimit { reason: HISTORY_FULL.into() });
-        ensure(has_room_for_version(tx, owner.id).await?, full)?;
-        keep_version(tx, owner, slot).await?;
+        let is_kept = keep_version(tx, owner, slot).await?;
+        ensure(is_kept, full)?;
         tx.db.delete_secret(tx.org.id, owner.id, slot).await?;
         tx.record_for(owner, &author.actor(), Activity::SecretDeleted {}).await?;
         Ok(SecretDeleteReply::Ok)
@@ -118,7 +125,8 @@ pub(crate) async fn restore(
         let versions = tx.db.versions(tx.org.id, owner.id, Some(request.slot), tx.now).await?;
         let wanted = versions.into_iter().find(|one| one.version == request.version);
         let wanted = wanted.ok_or(SecretRestoreReply::NotFound)?;
-        keep_version(tx, owner, request.slot).await?;
+        let until = kept_until(tx, owner).await?;
+        tx.db.keep_version(tx.org.id, owner.id, request.slot, tx.now, until).await?;
         tx.db.delete_version(tx.org.id, owner.id, &wanted).await?;
         let secret = StoredSecret { updated_on: tx.now, ..wanted.secret };
         tx.db.save_secret(tx.org.id, owner.id, &secret).await?;
@@ -135,9 +143,11 @@ pub(crate) async fn erase(
 ) -> Outcome<SecretEraseReply> {
     app.write(caller, async |tx, author| {
         let owner = &author.user;
-        let mut versions = tx.db.versions(tx.org.id, owner.id, Some(slot), tx.now).await?;
+        let versions = tx.db.versions(tx.org.id, owner.id, Some(slot), tx.now);
+        let (versions, account) = join(versions, tx.account(owner.clone())).await;
+        let mut versions = versions?;
+        let mut account = account?;
         ensure(!versions.is_empty(), SecretEraseReply::NotFound)?;
-        let mut account = tx.account(owner.clone()).await?;
         match account.ask(tx, author, Change::Erasure(slot)).await? {
             Permission::Pending(reason) => return Ok(SecretEraseReply::Pending { reason }),
             // What was replaced since then has not had its wait.

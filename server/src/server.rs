@@ -74,6 +74,11 @@ impl Server {
         !self.app.vault.is_open()
     }
 
+    /// Whether any organization has been created on it.
+    pub async fn has_organizations(&self) -> Result<bool, Error> {
+        Ok(self.app.store.read().await?.has_organizations().await?)
+    }
+
     /// Closes the port, ends the event streams, and lets the requests under way finish.
     pub async fn shutdown(self) {
         let app = self.app.clone();

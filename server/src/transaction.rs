@@ -12,6 +12,7 @@ use kith_protocol::{DateTime, UserId};
 
 use crate::activity::{Activity, Actor};
 use crate::app::App;
+use crate::audit::Recent;
 use crate::config::Clock;
 use crate::error::{Fault, Refusal, Result, ensure};
 use crate::hub::Signal;
@@ -56,13 +57,31 @@ impl Tx<'_> {
         self.append(None, by, &activity).await
     }
 
+    /// A handler that joins this with its other reads saves [`Self::record_repeatable`] a round
+    /// trip.
+    pub(crate) async fn recent_entries(&self) -> Result<Recent> {
+        Recent::load(self.db, self.org.id, self.org.audit).await
+    }
+
+    /// [`Self::record`], for an activity that may only repeat one of `recent`.
+    pub(crate) async fn record_repeatable(
+        &mut self,
+        recent: Recent,
+        by: &Actor,
+        activity: &Activity,
+    ) -> Result<()> {
+        let recent = Some(recent);
+        let entry = audit::NewEntry { by, activity, account: None, now: self.now, recent };
+        audit::append(self.db, self.org.id, &mut self.org.audit, entry).await
+    }
+
     async fn append(
         &mut self,
         account: Option<UserId>,
         by: &Actor,
         activity: &Activity,
     ) -> Result<()> {
-        let entry = audit::NewEntry { by, activity, account, now: self.now };
+        let entry = audit::NewEntry { by, activity, account, now: self.now, recent: None };
         audit::append(self.db, self.org.id, &mut self.org.audit, entry).await
     }
 
@@ -115,13 +134,28 @@ pub(crate) struct ServerTx<'a> {
     /// The organizations whose rows it has written.
     pub(crate) changed: Vec<Arc<Organization>>,
     audit: Head,
+    stored_audit: Head,
 }
 
-impl ServerTx<'_> {
+impl<'a> ServerTx<'a> {
+    /// Locks the server's row, in the transaction that `db` has open.
+    pub(crate) async fn on(db: &'a mut Db, clock: &Clock) -> Result<Self> {
+        let head = db.lock_server().await?;
+        Ok(Self { db, now: clock.now(), changed: Vec::new(), audit: head, stored_audit: head })
+    }
+
+    /// The last step before the commit. It gives the organizations whose rows were written.
+    pub(crate) async fn finish(self) -> Result<Vec<Arc<Organization>>> {
+        if self.audit != self.stored_audit {
+            self.db.save_server_head(self.audit).await?;
+        }
+        Ok(self.changed)
+    }
+
     /// Records something that has happened to the server.
     pub(crate) async fn record(&mut self, by: &Actor, activity: impl Into<Activity>) -> Result<()> {
-        let activity = activity.into();
-        let entry = audit::NewEntry { by, activity: &activity, account: None, now: self.now };
+        let activity = &activity.into();
+        let entry = audit::NewEntry { by, activity, account: None, now: self.now, recent: None };
         audit::append(self.db, OrgId::SERVER, &mut self.audit, entry).await
     }
 }
@@ -195,19 +229,13 @@ pub(crate) async fn write_server<T>(
     work: impl AsyncFnOnce(&mut ServerTx<'_>) -> Result<T>,
 ) -> Result<T> {
     let mut open = store.begin().await?;
-    let db = open.db();
-    let writes_before = db.writes();
-    let head_before = db.lock_server().await?;
-    let mut tx = ServerTx { db, now: clock.now(), audit: head_before, changed: Vec::new() };
+    let writes_before = open.db().writes();
+    let mut tx = ServerTx::on(open.db(), clock).await?;
     let outcome = work(&mut tx).await;
-
-    let ServerTx { db, audit, changed, .. } = tx;
-    if outcome.is_err() && db.writes() != writes_before {
+    if outcome.is_err() && tx.db.writes() != writes_before {
         return outcome;
     }
-    if audit != head_before {
-        db.save_server_head(audit).await?;
-    }
+    let changed = tx.finish().await?;
     open.commit_then(changed, || {}).await?;
     outcome
 }

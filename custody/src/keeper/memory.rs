@@ -4,8 +4,9 @@ use crate::locked::Locked;
 use crate::shard::SIZE;
 use crate::{Dealing, GenerationId, MasterKey, Shard};
 
-/// Leaves room for generations whose server died before it could have them destroyed.
-const CAPACITY: usize = 8;
+/// The most generations that a keeper holds. It leaves room for those whose server died before it
+/// could have them destroyed.
+pub const CAPACITY: usize = 8;
 /// A format byte, a nonce and a tag more than the shard.
 const SEALED: usize = SIZE + 41;
 

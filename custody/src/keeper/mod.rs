@@ -11,7 +11,7 @@ mod tls;
 pub use authority::{issue, new_authority};
 pub use client::{Answer, Link};
 pub use identity::Identity;
-pub use memory::ShardMemory;
+pub use memory::{CAPACITY, ShardMemory};
 pub use message::{Channel, Reply, Request};
 pub use service::{serve, serve_with_health};
 

@@ -137,10 +137,6 @@ impl Presence {
         if let Phase::Sealed(round) = &self.phase { round.len() } else { 0 }
     }
 
-    pub fn is_open(&self) -> bool {
-        matches!(self.phase, Phase::Open { .. })
-    }
-
     /// Each generation that a keeper says it holds, with how many of them do.
     pub fn held_generations(&self) -> BTreeMap<GenerationId, usize> {
         let mut counts = BTreeMap::new();
@@ -152,7 +148,8 @@ impl Presence {
         counts
     }
 
-    fn wanted(&self) -> GenerationId {
+    /// The generation that the keepers are asked about.
+    pub fn wanted(&self) -> GenerationId {
         self.adopted().unwrap_or(self.keepers.generation.id())
     }
 
@@ -208,7 +205,7 @@ impl Presence {
             Phase::Open { .. } if !has_current => {
                 orders.push(Order::Refill(member, current.clone(), index))
             }
-            Phase::Open { .. } if watch.is_due_for_check(now, self.intervals.check) => {
+            Phase::Open { .. } if watch.start_check_if_due(now, self.intervals.check) => {
                 orders.push(Order::Fetch(member, current.id))
             }
             Phase::Open { .. } => {}
@@ -232,7 +229,7 @@ impl Presence {
         let mut orders = Vec::new();
         if generation == current.id() {
             shard = shard.filter(|shard| shard.index == index && current.has(shard));
-            if watch.judge(shard.is_some()) {
+            if watch.record_verdict(shard.is_some()) {
                 self.refresh_wanted = Some("a keeper has lied");
                 orders.push(Order::Lied(member, index));
             }
@@ -277,7 +274,7 @@ impl Presence {
                     .iter()
                     .filter(reachable)
                     .map(|member| (member, self.watches[&member.id].holds()));
-                if round.has_timed_out(now, self.intervals.round) && !has_quorum {
+                if round.restart_if_timed_out(now, self.intervals.round) && !has_quorum {
                     orders.push(Order::Short(present, missing));
                 }
                 orders.extend(round.ask(

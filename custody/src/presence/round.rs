@@ -27,8 +27,8 @@ impl Round {
         self.shards.len()
     }
 
-    /// Starts over, wiping the shards, if it has lasted too long.
-    pub(super) fn has_timed_out(&mut self, now: Duration, limit: Duration) -> bool {
+    /// Starts over, wiping the shards, if it has lasted too long. Says whether it has.
+    pub(super) fn restart_if_timed_out(&mut self, now: Duration, limit: Duration) -> bool {
         let over = now >= *self.started.get_or_insert(now) + limit;
         if over {
             *self = Self { started: Some(now), ..Self::default() };

@@ -87,7 +87,7 @@ impl Watch {
             .then_some(silence)
     }
 
-    pub(super) fn is_due_for_check(&mut self, now: Duration, every: Duration) -> bool {
+    pub(super) fn start_check_if_due(&mut self, now: Duration, every: Duration) -> bool {
         let due = self.last_checked.is_none_or(|last| now >= last + every);
         if due {
             self.last_checked = Some(now);
@@ -96,7 +96,9 @@ impl Watch {
     }
 
     /// Takes the verdict on its shard, and says whether that is a new lie.
-    pub(super) fn judge(&mut self, sound: bool) -> bool {
-        !std::mem::replace(&mut self.lied, !sound) && !sound
+    pub(super) fn record_verdict(&mut self, sound: bool) -> bool {
+        let had_lied = self.lied;
+        self.lied = !sound;
+        self.lied && !had_lied
     }
 }

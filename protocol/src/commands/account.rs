@@ -67,6 +67,8 @@ wire_struct! {
         new_activity: Vec<ActivityEntry>,
         /// How much of it there is in all.
         new_activity_count: u64,
+        /// Whether the server has a mail server to send through.
+        sends_mail: bool,
     }
 }
 
@@ -79,6 +81,7 @@ impl AccountState {
             recoveries: Vec::new(),
             new_activity: Vec::new(),
             new_activity_count: 0,
+            sends_mail: false,
         }
     }
 }

@@ -128,7 +128,12 @@ impl Names<'_> {
     }
 
     async fn device(&self, id: DeviceId) -> Result<String> {
-        let label = self.db.device_label(self.org, id).await?;
+        let device = self.db.device_certificate(self.org, id).await?;
+        if device.as_ref().is_some_and(|device| device.purpose == DevicePurpose::ShamirRecovery) {
+            // No person chose its label.
+            return Ok("a recovery device".into());
+        }
+        let label = device.and_then(|device| device.device_label);
         Ok(label.map_or_else(|| format!("device {id:.8}"), |label| format!("“{label}”")))
     }
 

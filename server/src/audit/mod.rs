@@ -7,6 +7,6 @@ mod append;
 mod chain;
 mod read;
 
-pub(crate) use append::{NewEntry, append};
+pub(crate) use append::{NewEntry, Recent, append};
 pub use chain::SavedHead;
 pub use read::{Entry, Filter, Log, Verdict};

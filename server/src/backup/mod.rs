@@ -18,7 +18,7 @@ use crate::config::Config;
 use crate::data_dir::{self, DataDir};
 use crate::error::{Error, Fault, Result, ensure};
 use crate::store::{Piece, Restoring, SCHEMA_VERSION, Store};
-use crate::transaction::write_server;
+use crate::transaction::ServerTx;
 use file::{Header, Reader, Writer};
 
 /// What a backup holds.
@@ -33,6 +33,8 @@ pub struct Summary {
     pub heads: Vec<SavedHead>,
     /// What else it takes to open it.
     pub key: Key,
+    /// After a restore: the database only reads from its keepers, until two people adopt them.
+    pub needs_adoption: bool,
 }
 
 /// Where the master key of a backup is.
@@ -70,6 +72,7 @@ impl Header {
             rows,
             heads: self.heads.iter().filter_map(|line| line.parse().ok()).collect(),
             key,
+            needs_adoption: false,
         }
     }
 }
@@ -194,18 +197,15 @@ async fn put_back(config: &Config, path: &Path, replace: bool, force: bool) -> R
     data_dir::create_private_dir(&config.data)?;
     let store = Store::open(config).await?;
     let pieces = std::iter::from_fn(|| reader.next().map_err(&failed).transpose());
-    store
-        .restore(
-            Restoring { version: header.schema_version as usize, replace, keeps_custody },
-            pieces,
-        )
-        .await?;
-    let restored = Activity::Restored { backup_of: header.created_on };
-    write_server(&store, &config.clock, async |tx| {
-        crate::uptime::after_restore(tx, &config.clock, header.created_on).await?;
-        tx.record(&Actor::Local, restored).await
-    })
-    .await?;
+    let restoring = Restoring { version: header.schema_version as usize, replace, keeps_custody };
+    let mut open = store.restore(restoring, pieces).await?;
+    // In the same transaction, so that no server can start on waits that have not been restarted.
+    let mut tx = ServerTx::on(open.db(), &config.clock).await?;
+    crate::uptime::after_restore(&mut tx, &config.clock, header.created_on).await?;
+    tx.record(&Actor::Local, Activity::Restored { backup_of: header.created_on }).await?;
+    let needs_adoption = tx.db.custody().await?.read_only.is_some();
+    tx.finish().await?;
+    open.commit().await?;
     store.close().await;
-    Ok(summary)
+    Ok(Summary { needs_adoption, ..summary })
 }

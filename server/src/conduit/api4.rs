@@ -1,6 +1,7 @@
 //! The twelve conduit commands of API 4. Each is one or more steps of API 5, and waits for the
 //! peer for as long as its client stays connected.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use kith_protocol::commands::api4::*;
@@ -13,7 +14,7 @@ use super::{ConduitError, ConduitResult, End, attempts};
 use crate::access::{Caller, Guest};
 use crate::app::App;
 use crate::error::{Fault, Outcome, Refusal, Stop, ensure};
-use crate::store::InvitationId;
+use crate::store::Invitation;
 
 /// How often a wait looks for what sends no signal: the end of a waiting period, a revocation.
 const RECHECK: Duration = Duration::from_secs(1);
@@ -22,7 +23,7 @@ const RECHECK: Duration = Duration::from_secs(1);
 struct Conduit<'a> {
     app: &'a App,
     end: End<'a>,
-    invitation: InvitationId,
+    invitation: Arc<Invitation>,
     greeter: UserId,
     hung_up: &'a CancellationToken,
 }
@@ -36,7 +37,7 @@ impl<'a> Conduit<'a> {
         Ok(Self {
             app,
             end: End::Claimer(guest),
-            invitation: guest.invitation.id,
+            invitation: guest.invitation.clone(),
             greeter: *greeter,
             hung_up,
         })
@@ -47,7 +48,7 @@ impl<'a> Conduit<'a> {
         (caller, hung_up): (&'a Caller, &'a CancellationToken),
         token: &Token,
     ) -> ConduitResult<Self> {
-        let invitation = attempts::find(app, caller, token).await?;
+        let invitation = Arc::new(attempts::find(app, caller, token).await?);
         Ok(Self {
             app,
             end: End::Greeter(caller),
@@ -60,7 +61,8 @@ impl<'a> Conduit<'a> {
     /// Joins anew, and again whenever it is the peer who starts over.
     async fn start<S: Step>(&self, step: S) -> ConduitResult<S::Peer> {
         loop {
-            let attempt = attempts::join(self.app, self.end, self.invitation, self.greeter).await?;
+            let attempt =
+                attempts::join(self.app, self.end, &self.invitation, self.greeter).await?;
             match self.exchange(attempt, &step).await {
                 Err(Stop::Reply(ConduitError::Cancelled(how))) if how.origin != self.end.side() => {
                 }
@@ -76,7 +78,7 @@ impl<'a> Conduit<'a> {
     }
 
     async fn attempt(&self) -> ConduitResult<AttemptId> {
-        attempts::current(self.app, self.end, self.invitation, self.greeter).await
+        attempts::current(self.app, self.end, self.invitation.id, self.greeter).await
     }
 
     async fn exchange<S: Step>(&self, attempt: AttemptId, step: &S) -> ConduitResult<S::Peer> {

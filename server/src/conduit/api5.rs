@@ -30,7 +30,7 @@ pub(crate) async fn greeter_start(
 ) -> Outcome<GreeterStartReply> {
     let join = async {
         let invitation = attempts::find(app, caller, &request.token).await?;
-        attempts::join(app, End::Greeter(caller), invitation, caller.device.user.id).await
+        attempts::join(app, End::Greeter(caller), &invitation, caller.device.user.id).await
     };
     spell!(join.await, GreeterStartReply;
         greeting_attempt => GreeterStartReply::Ok { greeting_attempt };
@@ -46,8 +46,7 @@ pub(crate) async fn claimer_start(
     guest: &Guest,
     request: ClaimerStart,
 ) -> Outcome<ClaimerStartReply> {
-    let joined =
-        attempts::join(app, End::Claimer(guest), guest.invitation.id, request.greeter).await;
+    let joined = attempts::join(app, End::Claimer(guest), &guest.invitation, request.greeter).await;
     spell!(joined, ClaimerStartReply;
         greeting_attempt => ClaimerStartReply::Ok { greeting_attempt };
         GreeterUnknown => GreeterNotFound,

@@ -7,7 +7,7 @@ mod attempts;
 mod steps;
 
 pub(crate) use api5::*;
-use futures_util::future::join;
+use futures_util::future::{join, join3};
 use kith_protocol::commands::{Cancellation, InvitationStatus};
 use kith_protocol::data::Side;
 use kith_protocol::{AttemptId, UserId};
@@ -15,8 +15,7 @@ use kith_protocol::{AttemptId, UserId};
 use crate::access::{Caller, Guest};
 use crate::activity::Actor;
 use crate::error::{Outcome, Stop, ensure};
-use crate::invitations::may_greet;
-use crate::store::{Attempt, Invitation, InvitationId, OrgId};
+use crate::store::{Attempt, Greeter, Invitation, InvitationId, OrgId};
 use crate::transaction::Tx;
 
 /// Whoever is at one end of a conduit.
@@ -78,33 +77,50 @@ impl End<'_> {
         invitation: InvitationId,
         greeter: UserId,
     ) -> ConduitResult<Invitation> {
-        let (invitation, greeter) = match self {
+        let org = tx.org.id;
+        let (invitation, greeter) =
+            join(tx.db.invitation(org, invitation), tx.db.greeter(org, invitation, greeter)).await;
+        let invitation = invitation?;
+        let greeter = greeter?.ok_or(ConduitError::GreeterUnknown)?;
+        self.admit(tx, &invitation, &greeter).await?;
+        Ok(invitation)
+    }
+
+    async fn admit(
+        self,
+        tx: &Tx<'_>,
+        invitation: &Invitation,
+        greeter: &Greeter,
+    ) -> ConduitResult<()> {
+        match self {
             Self::Greeter(caller) => {
                 let device = caller.confirm(tx).await?;
-                ensure(device.user.id == greeter, ConduitError::NotFound)?;
-                let invitation = tx.db.invitation(tx.org.id, invitation).await?;
+                ensure(device.user.id == greeter.user.id, ConduitError::NotFound)?;
                 let status = invitation.status_at(tx.now);
                 ensure(status != InvitationStatus::Finished, ConduitError::InvitationFinished)?;
                 ensure(status != InvitationStatus::Cancelled, ConduitError::InvitationCancelled)?;
-                (invitation, device.user.clone())
             }
             Self::Claimer(guest) => {
-                ensure(guest.invitation.id == invitation, ConduitError::NotFound)?;
-                let (greeter, invitation) =
-                    join(tx.db.user(tx.org.id, greeter), guest.confirm(tx)).await;
-                let greeter = greeter?.ok_or(ConduitError::GreeterUnknown)?;
-                ensure(!greeter.is_revoked(), ConduitError::GreeterRevoked)?;
-                (invitation?, greeter)
+                ensure(guest.invitation.id == invitation.id, ConduitError::NotFound)?;
+                ensure(!greeter.user.is_revoked(), ConduitError::GreeterRevoked)?;
+                invitation.confirm_guest(tx)?;
             }
-        };
-        ensure(may_greet(tx, &invitation, &greeter).await?, ConduitError::NotAGreeter)?;
-        Ok(invitation)
+        }
+        Ok(ensure(greeter.may_greet(&invitation.subject), ConduitError::NotAGreeter)?)
     }
 
     /// A live attempt that this end has joined.
     async fn resume(self, tx: &Tx<'_>, id: AttemptId) -> ConduitResult<(Invitation, Attempt)> {
-        let mut attempt = tx.db.attempt(tx.org.id, id).await?.ok_or(ConduitError::NotFound)?;
-        let invitation = self.enter(tx, attempt.invitation, attempt.greeter).await?;
+        let org = tx.org.id;
+        let (attempt, invitation, greeter) =
+            join3(tx.db.attempt(org, id), tx.db.invitation_of(org, id), tx.db.greeter_of(org, id))
+                .await;
+        let (Some(mut attempt), Some(invitation), Some(greeter)) =
+            (attempt?, invitation?, greeter?)
+        else {
+            return Err(ConduitError::NotFound.into());
+        };
+        self.admit(tx, &invitation, &greeter).await?;
         if let Some(cancellation) = attempt.cancellation {
             return Err(ConduitError::Cancelled(cancellation).into());
         }

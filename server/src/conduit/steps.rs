@@ -2,17 +2,16 @@
 
 use std::time::Duration;
 
-use crate::activity::Activity;
 use kith_protocol::commands::{ClaimerStep, Event, GreeterStep};
 use kith_protocol::data::Side;
 use kith_protocol::{AttemptId, Bytes, UserId, Wire, wire_struct};
 use tokio::time::{Instant, timeout_at};
 
 use super::{ConduitError, ConduitResult, End};
+use crate::activity::Activity;
 use crate::app::App;
 use crate::error::{Fault, Result, ensure};
 use crate::hub::Signal;
-use crate::invitations;
 use crate::store::{Invitation, Place};
 use crate::transaction::Tx;
 
@@ -152,11 +151,11 @@ async fn note_handover(
     invitation: &Invitation,
     greeter: UserId,
 ) -> Result<()> {
-    if let Some(owner) = invitation.owner() {
-        let mut account = tx.account_of(owner).await?;
-        account.state.greet(greeter);
-        account.save(tx).await?;
-    }
     let handed_over = Activity::HandedOver { invitation: invitation.id };
-    invitations::record(tx, invitation, &end.actor(), handed_over).await
+    let Some(mut account) = tx.account_behind(&invitation.subject).await? else {
+        return tx.record(&end.actor(), handed_over).await;
+    };
+    account.state.greet(greeter);
+    account.save(tx).await?;
+    tx.record_for(account.owner(), &end.actor(), handed_over).await
 }

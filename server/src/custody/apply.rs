@@ -13,7 +13,7 @@ use super::custodian::Custodian;
 use super::dealing::shards_dealt;
 use super::record::refused;
 use super::replies::{Applied, Dealt};
-use super::{keepers, proposals, refresh, wrap};
+use super::{keepers, ownership, proposals, refresh, wrap};
 use crate::activity::{Actor, CustodyActivity};
 use crate::error::{Refusal, Result, ensure};
 use crate::store::ShardCopy;
@@ -98,10 +98,7 @@ impl Approved<'_> {
     /// The generation that has opened this node stays until the refresh that follows has replaced
     /// it.
     async fn adopt(&self) -> Result<Applied> {
-        ensure(
-            !self.custodian.app.config.drill,
-            refused("This is a drill, which never takes the keepers over."),
-        )?;
+        ownership::check_may_adopt(&self.custodian.app.config)?;
         keepers::heartbeat_all(self.custodian).await;
         let (others, in_use) = {
             let node = self.custodian.node.lock();
@@ -136,7 +133,8 @@ impl Approved<'_> {
             ensure(current.check_value() == key.check_value(), Refusal::Sealed)?;
             ensure(registry.keepers.is_none(), refused("This server has keepers now."))?;
             registry.proposals.retain(|other| !matches!(other.change, Change::Keepers { .. }));
-            registry.was_wrapped = !on;
+            // Wrapping it again takes nothing from the service that could open it before.
+            registry.was_wrapped |= !on;
             registry.wrapped = wrapped;
             let approved_by = self.approved_by();
             let activity = if on {

@@ -47,14 +47,14 @@ async fn look_for_seals(custodian: Arc<Custodian>) {
     let mut kept = None;
     loop {
         tokio::time::sleep(POLL).await;
-        let looking = async {
-            let db = match kept.take() {
-                Some(db) => db,
-                None => custodian.app.store.connect_apart().await.ok()?,
-            };
-            custodian.obey_seals(db.custody().await.ok()?.seals);
-            Some(db)
-        };
-        kept = timeout(LOOK, looking).await.ok().flatten();
+        if kept.is_none() {
+            // Connecting has a deadline of its own for each host, which `LOOK` must not cut short.
+            kept = custodian.app.store.connect_apart().await.ok();
+        }
+        let Some(db) = &kept else { continue };
+        match timeout(LOOK, db.custody()).await {
+            Ok(Ok(row)) => custodian.obey_seals(row.seals),
+            _ => kept = None,
+        }
     }
 }

@@ -41,10 +41,7 @@ pub(super) async fn watch(custodian: Arc<Custodian>) {
 
 fn contacts(custodian: &Custodian) -> Vec<(Arc<Contact>, GenerationId)> {
     let node = custodian.node.lock();
-    let generation = node
-        .presence
-        .as_ref()
-        .map(|presence| presence.adopted().unwrap_or(presence.keepers().generation.id()));
+    let generation = node.presence.as_ref().map(|presence| presence.wanted());
     node.contacts.values().filter_map(|contact| Some((contact.clone(), generation?))).collect()
 }
 

@@ -15,7 +15,7 @@ pub(super) async fn adopt(config: &Config, store: &Store) -> Result<CustodyRow> 
         let mut row = tx.db.custody().await?;
         if row.key_check == NO_KEY {
             // A key that an operator has put there beforehand has no `kith.db` of its own.
-            let is_elsewhere = store.is_shared() && data.database().exists();
+            let is_elsewhere = data.database().exists() && !store.is_in(&data.database());
             ensure(!(is_elsewhere && data.key_file().exists()), data.key_of_another_database())?;
             if data.read_key()?.is_none() {
                 data_dir::write_new(&data.key_file(), MasterKey::generate().to_text().as_bytes())?;

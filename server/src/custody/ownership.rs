@@ -8,19 +8,41 @@ use super::node::Node;
 use super::record::refused;
 use crate::activity::{Actor, CustodyActivity};
 use crate::config::Config;
-use crate::error::Result;
+use crate::error::{Result, ensure};
 use crate::store::ReadOnly;
 
 /// One keeper's word stops nothing, since it may lie.
 const WITNESSES: usize = 2;
 
-const DRILL: &str = "This is a drill, which never writes to a keeper.";
-const RESTORED: &str = "This database was restored afresh, so it only reads from the keepers: it \
-                        refills none, and refreshes nothing. If it is to replace the server that \
-                        dealt their shards, run `kith custody adopt`.";
-const FOUND_OTHER: &str = "The keepers hold a generation that this database did not deal, so it \
-                           only reads from them: it refills none, and refreshes nothing. If no \
-                           other server is to use them, run `kith custody adopt`.";
+/// Why nothing may be written to the keepers.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum WhyReadOnly {
+    Drill,
+    Restored,
+    FoundOther,
+}
+
+impl WhyReadOnly {
+    pub(super) fn in_words(self) -> &'static str {
+        match self {
+            Self::Drill => "This is a drill, which never writes to a keeper.",
+            Self::Restored => {
+                "This database was restored afresh, so it only reads from the keepers: it refills \
+                 none, and refreshes nothing. If it is to replace the server that dealt their \
+                 shards, run `kith custody adopt`."
+            }
+            Self::FoundOther => {
+                "The keepers hold a generation that this database did not deal, so it only reads \
+                 from them: it refills none, and refreshes nothing. If no other server is to use \
+                 them, run `kith custody adopt`."
+            }
+        }
+    }
+}
+
+pub(super) fn check_may_adopt(config: &Config) -> Result<()> {
+    ensure(!config.drill, refused("This is a drill, which never takes the keepers over."))
+}
 
 impl Node {
     /// The generations on the keepers that this database did not deal, with how many hold each.
@@ -36,20 +58,19 @@ impl Node {
         others.filter(|(_, holders)| *holders >= WITNESSES).map(|(id, _)| id).collect()
     }
 
-    /// Why nothing may be written to the keepers, if so.
-    pub(super) fn read_only(&self, config: &Config) -> Option<&'static str> {
+    pub(super) fn read_only(&self, config: &Config) -> Option<WhyReadOnly> {
         self.presence.as_ref()?;
         match self.row.read_only {
-            _ if config.drill => Some(DRILL),
-            Some(ReadOnly::Restored) => Some(RESTORED),
-            Some(ReadOnly::FoundOther) => Some(FOUND_OTHER),
-            None => (!self.witnessed_others().is_empty()).then_some(FOUND_OTHER),
+            _ if config.drill => Some(WhyReadOnly::Drill),
+            Some(ReadOnly::Restored) => Some(WhyReadOnly::Restored),
+            Some(ReadOnly::FoundOther) => Some(WhyReadOnly::FoundOther),
+            None => (!self.witnessed_others().is_empty()).then_some(WhyReadOnly::FoundOther),
         }
     }
 
     pub(super) fn check_may_write(&self, config: &Config) -> Result<()> {
-        let why = self.read_only(config).or(config.drill.then_some(DRILL));
-        why.map_or(Ok(()), |why| Err(refused(why)))
+        let why = self.read_only(config).or(config.drill.then_some(WhyReadOnly::Drill));
+        why.map_or(Ok(()), |why| Err(refused(why.in_words())))
     }
 
     /// A rekey takes a quorum, and destroys every other generation. So it may go ahead where those
@@ -60,10 +81,10 @@ impl Node {
         };
         let own = &presence.keepers().generation.dealing;
         let holders = presence.held_generations().get(&own.id).copied().unwrap_or(0);
-        if why == FOUND_OTHER && holders >= own.threshold.get().into() {
+        if why == WhyReadOnly::FoundOther && holders >= own.threshold.get().into() {
             Ok(())
         } else {
-            Err(refused(why))
+            Err(refused(why.in_words()))
         }
     }
 }
@@ -88,7 +109,7 @@ pub(super) async fn sync_and_check(custodian: &Custodian) -> Result<()> {
             if registry.knows(other) {
                 return Ok(());
             }
-            tracing::warn!("{FOUND_OTHER}");
+            tracing::warn!("{}", WhyReadOnly::FoundOther.in_words());
             tx.db.set_read_only(Some(ReadOnly::FoundOther)).await?;
             tx.record(
                 &Actor::Server,

@@ -6,7 +6,7 @@ use std::net::IpAddr;
 use data_encoding::BASE64;
 use kith_custody::delivery::Recipient;
 use kith_custody::keeper::Request;
-use kith_custody::registry::{Change, DeliveryKey, Proposal, Registry, Split};
+use kith_custody::registry::{Change, DeliveryKey, Member, Proposal, Registry, Split};
 use kith_custody::{BadShard, Dealing, GenerationId, Scheme};
 use kith_protocol::address::ServerAddress;
 use kith_protocol::{Bytes, Count, DateTime, Token, printable, series};
@@ -18,7 +18,7 @@ use super::dealing::{dealing_for, enrol};
 use super::operators::Shown;
 use super::record::refused;
 use super::replies::ProposalSummary;
-use super::wrap;
+use super::{ownership, wrap};
 use crate::activity::{Actor, CustodyActivity};
 use crate::error::{Refusal, Result, ensure};
 
@@ -42,6 +42,31 @@ pub enum ChangeRequest {
         #[serde(default)]
         force: bool,
     },
+}
+
+impl ChangeRequest {
+    /// As in the summary of the proposal that it makes.
+    pub fn command(&self) -> &'static str {
+        match self {
+            Self::Rekey(_) => "rekey",
+            Self::Issue(_) => "issue",
+            Self::Adopt => "adopt",
+            Self::Wrap { on: true } => "wrap",
+            Self::Wrap { on: false } => "wrap --off",
+            Self::Keepers { .. } => "keepers",
+        }
+    }
+}
+
+fn command_of(change: &Change) -> &'static str {
+    match change {
+        Change::Rekey { .. } => "rekey",
+        Change::Issue { .. } => "issue",
+        Change::Adopt => "adopt",
+        Change::Wrap { on: true } => "wrap",
+        Change::Wrap { on: false } => "wrap --off",
+        Change::Keepers { .. } => "keepers",
+    }
 }
 
 #[derive(Serialize, Deserialize, Default, PartialEq)]
@@ -98,14 +123,15 @@ impl SplitRequest {
     }
 }
 
-async fn settle(
+/// Checks a request, and fills in whatever it leaves out.
+async fn resolve(
     custodian: &Custodian,
     registry: &Registry,
     request: ChangeRequest,
 ) -> Result<Change> {
     let config = &custodian.app.config;
     let now = custodian.app.now();
-    let (add, remove, threshold, force) = match request {
+    match request {
         ChangeRequest::Rekey(wanted) => {
             let no_operators = "This server has no operators' shards, so it has no threshold to \
                                 change. Run `kith custody issue` first.";
@@ -115,31 +141,47 @@ async fn settle(
             )?;
             custodian.node.lock().check_may_rekey(config)?;
             let split = wanted.over(registry.people().map(|people| &people.dealing))?;
-            return Ok(Change::Rekey {
-                recipients: wanted.delivery_keys(&split, now)?,
-                split: Some(split),
-            });
+            Ok(Change::Rekey { recipients: wanted.delivery_keys(&split, now)?, split: Some(split) })
         }
         ChangeRequest::Issue(wanted) => {
             let split = wanted.over(None)?;
-            return Ok(Change::Issue { recipients: wanted.delivery_keys(&split, now)?, split });
+            Ok(Change::Issue { recipients: wanted.delivery_keys(&split, now)?, split })
         }
         ChangeRequest::Adopt => {
-            ensure(!config.drill, refused("This is a drill, which never takes the keepers over."))?;
-            return Ok(Change::Adopt);
+            ownership::check_may_adopt(config)?;
+            Ok(Change::Adopt)
         }
         ChangeRequest::Wrap { on } => {
             if on && registry.keepers.is_none() {
                 wrap::commands(config)?;
             }
-            return Ok(Change::Wrap { on });
+            Ok(Change::Wrap { on })
         }
-        ChangeRequest::Keepers { add, remove, threshold, force } => (add, remove, threshold, force),
-    };
-    custodian.node.lock().check_may_write(config)?;
+        ChangeRequest::Keepers { add, remove, threshold, force } => {
+            custodian.node.lock().check_may_write(config)?;
+            let mut members = remaining_keepers(custodian, registry, &remove, force).await?;
+            let added = enrol(config, custodian.identity.as_ref(), &add, &members).await?;
+            members.extend(added);
+            let threshold = if members.is_empty() {
+                Count::MIN
+            } else {
+                dealing_for(members.len(), threshold, Scheme::Gf256)?.threshold
+            };
+            Ok(Change::Keepers { members, threshold })
+        }
+    }
+}
+
+/// Without `force`, each one that is removed must be there to destroy its shard.
+async fn remaining_keepers(
+    custodian: &Custodian,
+    registry: &Registry,
+    remove: &[String],
+    force: bool,
+) -> Result<Vec<Member>> {
     let mut members =
         registry.keepers.as_ref().map(|keepers| keepers.members.clone()).unwrap_or_default();
-    for name in &remove {
+    for name in remove {
         let url = name.parse::<ServerAddress>().map(|url| url.to_string()).unwrap_or_default();
         let place = members.iter().position(|member| member.id == *name || member.url == url);
         let leaving = members.remove(place.ok_or_else(|| {
@@ -157,14 +199,7 @@ async fn settle(
             )));
         }
     }
-    members
-        .extend(enrol(&custodian.app.config, custodian.identity.as_ref(), &add, &members).await?);
-    let threshold = if members.is_empty() {
-        Count::MIN
-    } else {
-        dealing_for(members.len(), threshold, Scheme::Gf256)?.threshold
-    };
-    Ok(Change::Keepers { members, threshold })
+    Ok(members)
 }
 
 fn in_words(change: &Change, registry: &Registry) -> String {
@@ -232,6 +267,7 @@ fn summary(registry: &Registry, proposal: &Proposal) -> ProposalSummary {
         expires_on: proposal.expires_on.to_string(),
         deals_tokens: matches!(proposal.change, Change::Rekey { .. })
             && registry.operators.is_none(),
+        command: command_of(&proposal.change).into(),
         id: proposal.id(),
         description: in_words(&proposal.change, registry),
         shares: shares.into(),
@@ -248,7 +284,7 @@ pub(crate) async fn propose(
 ) -> Result<ProposalSummary> {
     custodian.sync().await?;
     let known = custodian.node.lock().registry()?.clone();
-    let wanted = settle(custodian, &known, request).await?;
+    let wanted = resolve(custodian, &known, request).await?;
     let ticket = Token::generate();
     change(custodian, async |tx, registry, _| {
         let proposal = registry.propose(ticket.digest(), wanted, tx.now)?.clone();

@@ -18,9 +18,6 @@ use crate::activity::{Actor, CustodyActivity};
 use crate::error::{Result, ensure};
 use crate::transaction::ServerTx;
 
-/// No honest keeper holds more generations than this.
-const MAX_HELD: usize = 8;
-
 /// A generation that a quorum of its keepers holds, and that the database has yet to move on to.
 pub(super) struct Staged {
     id: GenerationId,
@@ -200,7 +197,8 @@ async fn destroy_others(custodian: &Custodian) -> Result<Vec<GenerationId>> {
     };
     let mut others = Vec::new();
     for (contact, answer) in contacts.iter().zip(answers) {
-        let held = answer.into_iter().flat_map(|answer| answer.holds).take(MAX_HELD);
+        let held =
+            answer.into_iter().flat_map(|answer| answer.holds).take(kith_custody::keeper::CAPACITY);
         for id in held
             .map(|dealing| dealing.id)
             .filter(|&id| !needed.contains(&Some(id)))

@@ -203,6 +203,9 @@ pub struct ProposalSummary {
     /// Whether it deals approval tokens, rather than operators' shards.
     #[serde(default)]
     pub deals_tokens: bool,
+    /// What follows `kith custody` in the command that carries it out.
+    #[serde(default)]
+    pub command: String,
 }
 
 #[derive(Serialize, Deserialize, Default)]

@@ -84,7 +84,7 @@ pub(crate) fn status(custodian: &Arc<Custodian>) -> Status {
         .rekey_is_due()
         .map(|why| format!("Replace the master key with `kith custody rekey`: {why}."));
     let mut warnings = expiry::warnings(custodian, &node);
-    warnings.extend(read_only.map(String::from));
+    warnings.extend(read_only.map(|why| why.in_words().into()));
     warnings.extend(is_other_key.then(|| {
         "The keepers' shards are of another master key, as after restoring a backup from before a \
          rekey."

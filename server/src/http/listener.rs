@@ -53,18 +53,27 @@ pub(crate) fn bind(address: SocketAddr) -> Result<(TcpListener, SocketAddr)> {
     })
 }
 
-/// How many connections are open: in all, and from each address.
 #[derive(Default)]
-struct ConnectionCount(Mutex<(usize, HashMap<IpAddr, usize>)>);
+struct ConnectionCount(Mutex<OpenConnections>);
 
-struct Counted(Arc<ConnectionCount>, IpAddr);
+#[derive(Default)]
+struct OpenConnections {
+    total: usize,
+    each: HashMap<IpAddr, usize>,
+}
+
+/// One connection, which counts until this is dropped.
+struct Counted {
+    count: Arc<ConnectionCount>,
+    address: IpAddr,
+}
 
 impl ConnectionCount {
     fn admit(self: &Arc<Self>, app: &App, address: IpAddr) -> Option<Counted> {
         let config = &app.config;
         let capped = config.rate_limit && !is_proxy(&config.trusted_proxies, address);
         let address = network(address);
-        let (total, each) = &mut *self.0.lock();
+        let OpenConnections { total, each } = &mut *self.0.lock();
         let own = each.get(&address).copied().unwrap_or(0);
         if *total >= config.max_connections || (capped && own >= config.max_connections_per_address)
         {
@@ -72,16 +81,16 @@ impl ConnectionCount {
         }
         *total += 1;
         each.insert(address, own + 1);
-        Some(Counted(self.clone(), address))
+        Some(Counted { count: self.clone(), address })
     }
 }
 
 impl Drop for Counted {
     fn drop(&mut self) {
-        let (total, each) = &mut *self.0.0.lock();
+        let OpenConnections { total, each } = &mut *self.count.0.lock();
         *total -= 1;
-        if let Some(others @ 1..) = each.remove(&self.1).map(|own| own - 1) {
-            each.insert(self.1, others);
+        if let Some(others @ 1..) = each.remove(&self.address).map(|own| own - 1) {
+            each.insert(self.address, others);
         }
     }
 }

@@ -2,26 +2,24 @@
 
 use std::time::Duration;
 
-use crate::activity::Activity;
+use futures_util::future::{join, join3};
 use kith_protocol::commands::*;
 use kith_protocol::{Email, Token, UserId};
 
+use super::parties::Parties;
 use crate::access::Caller;
-use crate::activity::IfGiven;
+use crate::activity::{Activity, IfGiven};
 use crate::app::App;
 use crate::error::{Outcome, Result, Stop, ensure};
 use crate::outbox;
 use crate::safeguards::{Recovery, Schedule};
-use crate::store::{Device, Invitation, NoticeState, Subject, User};
-use crate::store::{InvitationId, Place};
+use crate::store::{Device, Invitation, InvitationId, NoticeState, Place, Subject};
 use crate::transaction::Tx;
 
 /// Whom the caller may invite, and to what.
 struct Invitee {
     subject: Subject,
     email: Email,
-    /// For a recovery.
-    owner: Option<User>,
 }
 
 pub(crate) async fn new_user(
@@ -34,7 +32,7 @@ pub(crate) async fn new_user(
     let invited = invite(app, caller, request.send_email, async |tx, author| {
         ensure(author.user.is_admin(), Reply::AuthorNotAllowed)?;
         ensure(tx.db.active_user_with(tx.org.id, &email).await?.is_none(), Reply::AlreadyEnrolled)?;
-        Ok(Invitee { subject: Subject::User(email.clone()), email, owner: None })
+        Ok(Invitee { subject: Subject::User(email.clone()), email })
     });
     invited.await.map(Reply::Ok)
 }
@@ -45,11 +43,7 @@ pub(crate) async fn new_device(
     request: InviteNewDevice,
 ) -> Outcome<InviteNewDeviceReply> {
     let invited = invite(app, caller, request.send_email, async |_, Device { user, .. }| {
-        Ok(Invitee {
-            subject: Subject::Device(user.id),
-            email: user.handle.email().clone(),
-            owner: None,
-        })
+        Ok(Invitee { subject: Subject::Device(user.id), email: user.handle.email().clone() })
     });
     invited.await.map(InviteNewDeviceReply::Ok)
 }
@@ -67,16 +61,17 @@ pub(crate) async fn invite_owner(
     send_email: bool,
 ) -> Outcome<NoRecovery, Invited> {
     let invited = invite(app, caller, send_email, async |tx, author| {
-        let owner =
-            tx.db.user(tx.org.id, owner).await?.ok_or(Stop::Reply(NoRecovery::UnknownUser))?;
-        let setup = tx.db.live_setup(tx.org.id, owner.id).await?.filter(|_| !owner.is_revoked());
+        let org = tx.org.id;
+        let (owner, setup) = join(tx.db.user(org, owner), tx.db.live_setup(org, owner)).await;
+        let owner = owner?.ok_or(Stop::Reply(NoRecovery::UnknownUser))?;
+        let setup = setup?.filter(|_| !owner.is_revoked());
         let setup = setup.ok_or(Stop::Reply(NoRecovery::NoSetup))?;
         ensure(
             setup.recipient_ids().any(|id| id == author.user.id),
             Stop::Reply(NoRecovery::NotARecipient),
         )?;
         let subject = Subject::Recovery { owner: owner.id, setup: setup.id };
-        Ok(Invitee { subject, email: owner.handle.email().clone(), owner: Some(owner) })
+        Ok(Invitee { subject, email: owner.handle.email().clone() })
     });
     invited.await
 }
@@ -106,19 +101,24 @@ async fn invite<R>(
 ) -> Outcome<R, Invited> {
     let work = async |tx: &mut Tx<'_>, author: &Device| -> Outcome<R, _> {
         let invitee = decide(tx, author).await?;
-        let lifetime = app.config.invitation_lifetime;
+        let (account, pending, parties) = join3(
+            tx.account_behind(&invitee.subject),
+            tx.db.pending_invitation(tx.org.id, &invitee.subject),
+            Parties::of(tx, &invitee.subject),
+        )
+        .await;
+        let parties = parties?;
         let mut recovery = None;
-        if let Some(owner) = &invitee.owner {
-            let mut account = tx.account(owner.clone()).await?;
+        if let Some(mut account) = account? {
+            let lifetime = app.config.invitation_lifetime;
             recovery = Some(account.state.invite(author.user.id, lifetime, tx.now));
             account.save(tx).await?;
         }
-        let pending = tx.db.pending_invitation(tx.org.id, &invitee.subject).await?;
-        let invitation = match super::end::unless_expired(tx, pending).await? {
+        let invitation = match super::end::unless_expired(tx, pending?).await? {
             Some(pending) => pending,
-            None => create(tx, author, &invitee, recovery).await?,
+            None => create(tx, author, &invitee, &parties, recovery).await?,
         };
-        super::announce(tx, &invitation).await?;
+        parties.announce(tx, &invitation)?;
         let letter = if send_email {
             outbox::post_invitation(tx, &invitation, invitee.email).await?
         } else {
@@ -139,6 +139,7 @@ async fn create(
     tx: &mut Tx<'_>,
     author: &Device,
     invitee: &Invitee,
+    parties: &Parties,
     recovery: Option<Recovery>,
 ) -> Result<Invitation> {
     let id = InvitationId(tx.org.revision);
@@ -165,9 +166,6 @@ async fn create(
         claimer: invitee.email.clone(),
         ready_on: IfGiven(invitation.schedule.waits_until()),
     };
-    match &invitee.owner {
-        Some(owner) => tx.record_for(owner, &author.actor(), invited).await?,
-        None => tx.record(&author.actor(), invited).await?,
-    }
+    parties.record(tx, &author.actor(), invited).await?;
     Ok(invitation)
 }

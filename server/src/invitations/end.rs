@@ -1,8 +1,10 @@
 //! The ways in which an invitation ends: used, withdrawn or expired. `veto` has one more.
 
-use kith_protocol::Token;
+use futures_util::future::{join, join3};
 use kith_protocol::commands::*;
+use kith_protocol::{AttemptId, Token};
 
+use super::parties::Parties;
 use crate::access::Caller;
 use crate::accounts::OpenAccount;
 use crate::activity::{Activity, Actor, IfGiven};
@@ -65,26 +67,32 @@ pub(crate) async fn end(
             InvitationStatus::Finished => return Ok(Err(NotEnded::AlreadyFinished)),
             _ => {}
         }
-        let mut account = None;
-        if let Some(owner) = invitation.owner() {
-            let account = account.insert(tx.account_of(owner).await?);
+        let subject = invitation.subject.clone();
+        let (greeter, account, pending) = join3(
+            tx.db.greeter(tx.org.id, invitation.id, author.user.id),
+            tx.account_behind(&subject),
+            Pending::load(tx, invitation),
+        )
+        .await;
+        let is_greeter = greeter?.is_some_and(|greeter| greeter.may_greet(&subject));
+        let mut account = account?;
+        if let Some(account) = &mut account {
             if let Err(denied) = account.state.end_recovery(&author.user.state(), tx.now) {
-                let is_recipient = super::may_greet(tx, &invitation, &author.user).await?;
-                let refusal = if is_recipient {
+                let refusal = if is_greeter {
                     NotEnded::Waiting(PROTECTED.into())
                 } else {
                     NotEnded::NotAllowed
                 };
                 return Ok(Err(denied.reply(refusal, NotEnded::Waiting)));
             }
-        } else if !may_end_enrolment(tx, &invitation, &author.user).await? {
+        } else if !is_greeter && !is_invited(&subject, &author.user) {
             return Ok(Err(NotEnded::NotAllowed));
         }
-        let invitation = close(tx, invitation, status, Ending::Closed, &author.actor()).await?;
+        pending?.close(tx, status, Ending::Closed, &author.actor()).await?;
         if let Some(account) = &mut account {
             account.save(tx).await?;
         }
-        super::announce(tx, &invitation).await.map(Ok)
+        Ok(Ok(()))
     })
     .await
 }
@@ -93,26 +101,23 @@ const PROTECTED: &str = "Under a waiting period, only the owner or an administra
                          recovery. Whoever started it can withdraw it until another recipient has \
                          asked for it.";
 
-/// The person invited may end it, and so may whoever can greet them.
-async fn may_end_enrolment(tx: &Tx<'_>, invitation: &Invitation, user: &User) -> Result<bool> {
-    let is_claimer =
-        matches!(&invitation.subject, Subject::User(email) if email == user.handle.email());
-    Ok(is_claimer || super::may_greet(tx, invitation, user).await?)
+fn is_invited(subject: &Subject, user: &User) -> bool {
+    matches!(subject, Subject::User(email) if email == user.handle.email())
 }
 
-/// Cancels the invitation that was pending when the account was opened, if there was one.
+/// Cancels the invitation that was pending when the account was opened. Says whether there was one.
 pub(crate) async fn cancel_recovery(
     tx: &mut Tx<'_>,
     account: &OpenAccount,
     ending: Ending,
     by: &Actor,
-) -> Result<Option<Invitation>> {
-    match unless_expired(tx, account.invitation().cloned()).await? {
-        Some(pending) => {
-            close(tx, pending, InvitationStatus::Cancelled, ending, by).await.map(Some)
-        }
-        None => Ok(None),
-    }
+) -> Result<bool> {
+    let Some(invitation) = unless_expired(tx, account.invitation().cloned()).await? else {
+        return Ok(false);
+    };
+    let pending = Pending::load(tx, invitation).await?;
+    pending.close(tx, InvitationStatus::Cancelled, ending, by).await?;
+    Ok(true)
 }
 
 /// Passes a pending invitation through, or closes it if its time is up.
@@ -122,10 +127,9 @@ pub(super) async fn unless_expired(
 ) -> Result<Option<Invitation>> {
     match pending {
         Some(overdue) if overdue.has_expired(tx.now) => {
-            let expired =
-                close(tx, overdue, InvitationStatus::Cancelled, Ending::Expired, &Actor::Server)
-                    .await?;
-            super::announce(tx, &expired).await.map(|()| None)
+            let overdue = Pending::load(tx, overdue).await?;
+            overdue.close(tx, InvitationStatus::Cancelled, Ending::Expired, &Actor::Server).await?;
+            Ok(None)
         }
         other => Ok(other),
     }
@@ -154,29 +158,54 @@ async fn tell_again(tx: &mut Tx<'_>, invitation: &Invitation) -> Result<()> {
     tx.db.set_notice(tx.org.id, invitation.id, NoticeState::Unsent).await?;
     let ready_on = IfGiven(invitation.schedule.waits_until());
     let restarted = Activity::WaitRestarted { invitation: invitation.id, ready_on };
-    super::record(tx, invitation, &Actor::Server, restarted).await
+    let parties = Parties::of(tx, &invitation.subject).await?;
+    parties.record(tx, &Actor::Server, restarted).await
 }
 
-/// Ends an invitation, erases what its conduits carried, and wakes whoever waits on them.
-async fn close(
-    tx: &mut Tx<'_>,
+/// An invitation that is about to end, with all that must be read for that.
+struct Pending {
     invitation: Invitation,
-    status: InvitationStatus,
-    ending: Ending,
-    by: &Actor,
-) -> Result<Invitation> {
-    let invitation = Invitation { status, ending, ..invitation };
-    tx.db.end_invitation(tx.org.id, &invitation).await?;
-    for attempt in tx.db.erase_steps(tx.org.id, invitation.id).await? {
-        tx.signal(Signal::Wake { attempt });
+    parties: Parties,
+    /// Those on which somebody may be waiting.
+    attempts: Vec<AttemptId>,
+}
+
+impl Pending {
+    async fn load(tx: &Tx<'_>, invitation: Invitation) -> Result<Self> {
+        let (parties, attempts) = join(
+            Parties::of(tx, &invitation.subject),
+            tx.db.attempts_with_steps(tx.org.id, invitation.id),
+        )
+        .await;
+        Ok(Self { invitation, parties: parties?, attempts: attempts? })
     }
-    let id = invitation.id;
-    let activity = match (status, ending) {
-        (InvitationStatus::Finished, _) => Activity::InvitationCompleted { invitation: id },
-        (_, Ending::Vetoed) => Activity::RecoveryVetoed { invitation: id },
-        (_, Ending::Expired) => Activity::InvitationExpired { invitation: id },
-        _ => Activity::InvitationCancelled { invitation: id },
-    };
-    super::record(tx, &invitation, by, activity).await?;
-    Ok(invitation)
+
+    /// Ends it, erases what its conduits carried, and tells whoever waits on them or may greet.
+    async fn close(
+        self,
+        tx: &mut Tx<'_>,
+        status: InvitationStatus,
+        ending: Ending,
+        by: &Actor,
+    ) -> Result<()> {
+        let invitation = Invitation { status, ending, ..self.invitation };
+        let id = invitation.id;
+        tx.db.end_invitation(tx.org.id, &invitation).await?;
+        tx.db.erase_steps(tx.org.id, id).await?;
+        for attempt in self.attempts {
+            tx.signal(Signal::Wake { attempt });
+        }
+        let activity = match (status, ending) {
+            (InvitationStatus::Finished, _) => Activity::InvitationCompleted { invitation: id },
+            (_, Ending::Vetoed) => Activity::RecoveryVetoed { invitation: id },
+            (_, Ending::Expired) => Activity::InvitationExpired { invitation: id },
+            _ => Activity::InvitationCancelled { invitation: id },
+        };
+        self.parties.record(tx, by, activity).await?;
+        if ending == Ending::SetupChanged {
+            // The greeters hear of the deletion itself.
+            return Ok(());
+        }
+        self.parties.announce(tx, &invitation)
+    }
 }

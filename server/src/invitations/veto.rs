@@ -20,8 +20,7 @@ pub(crate) async fn veto(
     let work = async |tx: &mut Tx<'_>, author: &Device| -> Outcome<Reply, _> {
         let if_unknown =
             if author.user.is_admin() { Reply::NotFound } else { Reply::AuthorNotAllowed };
-        let owner = tx.db.user(tx.org.id, owner).await?.ok_or(if_unknown)?;
-        let mut account = tx.account(owner).await?;
+        let mut account = tx.find_account(owner).await?.ok_or(if_unknown)?;
         let outcome = account.state.veto_from(&author.user.state(), author.id, tx.now);
         let outcome = outcome.map_err(|denied| denied.stop(Reply::AuthorNotAllowed))?;
         carry_out(tx, &mut account, outcome, &author.actor()).await?;
@@ -55,7 +54,8 @@ async fn too_late(
 }
 
 async fn device_name(tx: &Tx<'_>, id: DeviceId) -> Result<String> {
-    let label = tx.db.device_label(tx.org.id, id).await?;
+    let certificate = tx.db.device_certificate(tx.org.id, id).await?;
+    let label = certificate.and_then(|device| device.device_label);
     Ok(label.map_or_else(|| format!("{id:.8}"), |label| format!("“{label}”")))
 }
 
@@ -66,12 +66,13 @@ async fn carry_out(
     by: &Actor,
 ) -> Result<()> {
     let ending = if outcome == Veto::Stopped { Ending::Vetoed } else { Ending::Closed };
-    if let Some(invitation) = super::cancel_recovery(tx, account, ending, by).await? {
-        super::announce(tx, &invitation).await?;
-    } else if outcome == Veto::Stopped
+    let was_pending = super::cancel_recovery(tx, account, ending, by).await?;
+    if !was_pending
+        && outcome == Veto::Stopped
         && let Some(invitation) = last_revealed(tx, account).await?
     {
-        tx.record_for(account.owner(), by, Activity::RecoveryVetoed { invitation }).await?;
+        let vetoed = Activity::RecoveryVetoed { invitation };
+        tx.record_with_setup(account.owner(), account.setup(), by, vetoed).await?;
     }
     account.save(tx).await
 }

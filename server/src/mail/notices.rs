@@ -23,6 +23,8 @@ pub(crate) struct Notice<'a> {
     pub(crate) by: &'a Actor,
     pub(crate) owner: &'a User,
     pub(crate) reader: &'a User,
+    /// The reader is shown nobody else's name.
+    pub(crate) hides_names: bool,
 }
 
 impl Notice<'_> {
@@ -58,6 +60,13 @@ impl Notice<'_> {
         Words { subject: subject.into(), body: format!("{}\n\n{advice}", self.sentence) }
     }
 
+    fn actor_name(&self) -> String {
+        match self.by {
+            Actor::Device(..) if self.hides_names => "Another user".into(),
+            actor => actor.name(),
+        }
+    }
+
     fn owner_as_argument(&self) -> String {
         last_argument(self.owner.handle.email().as_str())
     }
@@ -66,7 +75,7 @@ impl Notice<'_> {
         use Activity::*;
         Some(match self.activity {
             Invited { ready_on, .. } => self.recovery_started(
-                &format!("{} has started a recovery of your account.", self.by.name()),
+                &format!("{} has started a recovery of your account.", self.actor_name()),
                 ready_on,
             ),
             WaitRestarted { ready_on, .. } => self.recovery_started(
@@ -223,7 +232,7 @@ impl Notice<'_> {
             body: format!(
                 "{} has locked your devices. They can no longer reach the server, nor veto a \
                  recovery.\n\nIf you did not ask for this, {remedy}",
-                self.by.name()
+                self.actor_name()
             ),
         }
     }

@@ -4,7 +4,7 @@ use kith_protocol::data::{Health, Policy};
 
 use crate::activity::{Activity, Actor};
 use crate::error::Result;
-use crate::store::Setup;
+use crate::store::{Setup, Told};
 use crate::transaction::Tx;
 
 pub(super) struct Assessment {
@@ -30,13 +30,17 @@ pub(super) fn assess(setup: &Setup, policy: &Policy) -> Assessment {
 
 /// Looks at these setups again, after a change to the policy or to one of their recipients.
 pub(crate) async fn review(tx: &mut Tx<'_>, setups: &[Setup]) -> Result<()> {
+    if setups.is_empty() {
+        return Ok(());
+    }
     let policy = tx.db.policy(&tx.org).await?.policy;
     for setup in setups {
         let Assessment { health, in_policy, reason } = assess(setup, &policy);
-        if (health, in_policy) == setup.told {
+        let told = Told { health, in_policy };
+        if told == setup.told {
             continue;
         }
-        tx.db.save_told(tx.org.id, setup.id, (health, in_policy)).await?;
+        tx.db.save_told(tx.org.id, setup.id, told).await?;
         let owner = tx.db.known_user(tx.org.id, setup.owner).await?;
         if !owner.is_revoked() {
             let email = owner.handle.email().clone();

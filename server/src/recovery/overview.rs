@@ -105,6 +105,7 @@ pub(crate) async fn account_overview(
     let rules = db.policy(&caller.org).await?.rules;
     let (setups, invitations) = concerns(&db, caller).await?;
     let mut state = AccountState::empty();
+    state.sends_mail = app.mailer.is_some();
     state.requests = requests(&db, caller, &rules, now).await?;
     for setup in &setups {
         state.shares.extend(setup.recipients.iter().filter_map(|one| share_note(setup, one)));

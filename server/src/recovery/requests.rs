@@ -66,8 +66,7 @@ pub(crate) async fn decide(
     app.write(caller, async |tx, author| {
         let if_unknown =
             if author.user.is_admin() { Reply::NotFound } else { Reply::AuthorNotAllowed };
-        let owner = tx.db.user(tx.org.id, owner).await?.ok_or(if_unknown)?;
-        let mut account = tx.account(owner).await?;
+        let mut account = tx.find_account(owner).await?.ok_or(if_unknown)?;
         let decision = account.state.decide(&author.user.state(), asked_on, approve, tx.now);
         let request = decision.map_err(|denied| denied.stop(Reply::AuthorNotAllowed))?;
         let request =

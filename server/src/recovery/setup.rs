@@ -11,7 +11,7 @@ use crate::activity::{Activity, IfGiven};
 use crate::app::App;
 use crate::error::{Outcome, Result, ensure};
 use crate::store::Place;
-use crate::store::{Device, Holder, NewSetup, Setup};
+use crate::store::{Device, Holder, NewSetup, Setup, Told};
 use crate::transaction::Tx;
 
 pub(crate) async fn setup(app: &App, caller: &Caller, request: RecoverySetup) -> Outcome<Reply> {
@@ -96,14 +96,14 @@ impl<'a> VerifiedSetup<'a> {
             owner,
             threshold,
             deleted: false,
-            told: (Health::Healthy, true),
+            told: Told { health: Health::Healthy, in_policy: true },
             may_enrol: false,
             vetoed_on: None,
             recipients,
         };
         match in_force?.policy.assess(threshold, &setup.holdings()) {
             (_, Some(breach)) => Err(Reply::from(breach).into()),
-            (health, None) => Ok(Setup { told: (health, true), ..setup }),
+            (health, None) => Ok(Setup { told: Told { health, in_policy: true }, ..setup }),
         }
     }
 
@@ -118,7 +118,7 @@ impl<'a> VerifiedSetup<'a> {
             brief: &self.brief,
             signed_brief: self.request.shamir_recovery_brief_certificate.as_bytes(),
             shares: self.shares,
-            health: setup.told.0,
+            health: setup.told.health,
             reveal_token: self.request.reveal_token.digest(),
             encrypted_data: tx
                 .key

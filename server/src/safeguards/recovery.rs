@@ -21,6 +21,12 @@ pub(crate) struct Recovery {
     pub(crate) revealed: bool,
 }
 
+impl Recovery {
+    fn second(&mut self, by: UserId) {
+        self.seconded |= self.maker != by;
+    }
+}
+
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum NotRevealed {
     NoRecovery,
@@ -54,14 +60,14 @@ impl Account {
             revealed: false,
         };
         let recovery = self.recovery.get_or_insert(new);
-        recovery.seconded |= recovery.maker != by;
+        recovery.second(by);
         *recovery
     }
 
     /// A recipient has joined a conduit, which is asking for the recovery too.
     pub(crate) fn second(&mut self, by: UserId) {
         if let Some(recovery) = &mut self.recovery {
-            recovery.seconded |= recovery.maker != by;
+            recovery.second(by);
         }
     }
 
@@ -76,9 +82,16 @@ impl Account {
         self.recovery.is_some_and(|recovery| !recovery.schedule.wait().is_zero())
     }
 
+    /// Whether the pending invitation has had a reveal whose permission is still unused. Another
+    /// reveal then gives nothing new.
+    pub(crate) fn is_revealed(&self) -> bool {
+        let may_enrol = self.setup.as_ref().is_some_and(|setup| setup.may_enrol);
+        may_enrol && self.recovery.is_some_and(|recovery| recovery.revealed)
+    }
+
     /// The recipients whose shares count only once they have greeted the claimer.
     pub(crate) fn must_greet(&self) -> impl Iterator<Item = UserId> {
-        let counted = self.setup.iter().filter(|setup| self.is_under_period() && !setup.may_enrol);
+        let counted = self.setup.iter().filter(|_| self.is_under_period() && !self.is_revealed());
         let shares = counted.flat_map(|setup| &setup.shares);
         shares.filter(|share| !share.greeted).map(|share| share.recipient)
     }
@@ -86,11 +99,11 @@ impl Account {
     /// Lets the recovery device enrol one device. Until it has, the reveal can be repeated.
     pub(crate) fn reveal(&mut self, has_token: bool, now: DateTime) -> Result<(), NotRevealed> {
         self.update_wait(now);
+        let is_repeat = self.is_revealed();
         let counts_quorum = self.is_under_period();
         let has_device = self.recovery_device().is_some();
         let setup = self.setup.as_mut().ok_or(NotRevealed::NoRecovery)?;
         let recovery = self.recovery.as_mut().ok_or(NotRevealed::NoRecovery)?;
-        let is_repeat = recovery.revealed && setup.may_enrol;
 
         if self.user.frozen_on.is_some() {
             return Err(NotRevealed::Frozen);
@@ -170,12 +183,12 @@ impl Account {
     /// The device that the last recovery enrolled, unless that is long ago or it is locked.
     pub(crate) fn recently_recovered(&self, now: DateTime) -> Option<DeviceId> {
         let last = self.devices.iter().rfind(|device| device.recovered_on.is_some())?;
-        let is_recent = now < last.recovered_on? + RECENT;
+        let is_recent = Self::is_recent(last.recovered_on?, now);
         (is_recent && last.lock.is_none()).then_some(last.id)
     }
 
-    pub(crate) fn is_recent(vetoed_on: DateTime, now: DateTime) -> bool {
-        now < vetoed_on + RECENT
+    pub(crate) fn is_recent(time: DateTime, now: DateTime) -> bool {
+        now < time + RECENT
     }
 
     pub(super) fn take_back_permission(&mut self) -> bool {

@@ -1,6 +1,6 @@
 //! An account as the safeguards see it, gathered from its rows and written back to them.
 
-use futures_util::future::{join, join5};
+use futures_util::future::{join, join3, join5};
 use kith_protocol::{DateTime, UserId};
 
 use super::row::Row;
@@ -44,6 +44,12 @@ impl Rows {
     }
 }
 
+impl User {
+    fn may_have_lengthenings(&self) -> bool {
+        !self.waiting_period.is_zero()
+    }
+}
+
 impl Db {
     /// `now` decides whether its invitation has expired.
     pub(crate) async fn account(
@@ -52,8 +58,22 @@ impl Db {
         owner: User,
         now: DateTime,
     ) -> Result<StoredAccount> {
-        let (policy, rows) = join(self.policy(org), self.rows_of(org.id, &owner)).await;
+        let rows = self.rows_of(org.id, owner.id, owner.may_have_lengthenings());
+        let (policy, rows) = join(self.policy(org), rows).await;
         Ok(rows?.into_account(policy?.rules, owner, now))
+    }
+
+    /// The same, for an owner whose row has not been read.
+    pub(crate) async fn find_account(
+        &self,
+        org: &Organization,
+        owner: UserId,
+        now: DateTime,
+    ) -> Result<Option<StoredAccount>> {
+        let rows = self.rows_of(org.id, owner, true);
+        let (owner, policy, rows) = join3(self.user(org.id, owner), self.policy(org), rows).await;
+        let Some(owner) = owner? else { return Ok(None) };
+        Ok(Some(rows?.into_account(policy?.rules, owner, now)))
     }
 
     pub(crate) async fn account_under(
@@ -63,16 +83,20 @@ impl Db {
         owner: User,
         now: DateTime,
     ) -> Result<StoredAccount> {
-        Ok(self.rows_of(org, &owner).await?.into_account(rules, owner, now))
+        let rows = self.rows_of(org, owner.id, owner.may_have_lengthenings()).await?;
+        Ok(rows.into_account(rules, owner, now))
     }
 
-    async fn rows_of(&self, org: OrgId, owner: &User) -> Result<Rows> {
+    async fn rows_of(&self, org: OrgId, owner: UserId, with_lengthenings: bool) -> Result<Rows> {
+        let lengthenings = async {
+            if with_lengthenings { self.lengthenings(org, owner).await } else { Ok(Vec::new()) }
+        };
         let (setup, invitation, lengthenings, devices, requests) = join5(
-            self.live_setup(org, owner.id),
-            self.pending_recovery(org, owner.id),
-            self.lengthenings(org, owner),
-            self.devices_of(org, owner.id),
-            self.requests_of(org, owner.id),
+            self.live_setup(org, owner),
+            self.pending_recovery(org, owner),
+            lengthenings,
+            self.devices_of(org, owner),
+            self.requests_of(org, owner),
         )
         .await;
         Ok(Rows {
@@ -84,10 +108,7 @@ impl Db {
         })
     }
 
-    async fn lengthenings(&self, org: OrgId, owner: &User) -> Result<Vec<Lengthening>> {
-        if owner.waiting_period.is_zero() {
-            return Ok(Vec::new());
-        }
+    async fn lengthenings(&self, org: OrgId, owner: UserId) -> Result<Vec<Lengthening>> {
         let sql = "SELECT period_before, final_on FROM lengthenings
                    WHERE org = $1 AND owner = $2 ORDER BY period_before";
         let read = |row: &Row| {
@@ -96,7 +117,7 @@ impl Db {
                 final_on: row.get("final_on")?,
             })
         };
-        self.all(sql, &[&org, &owner.id], read).await
+        self.all(sql, &[&org, &owner], read).await
     }
 
     async fn save_lengthenings(&mut self, org: OrgId, account: &Account) -> Result<()> {

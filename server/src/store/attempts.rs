@@ -130,20 +130,18 @@ impl Db {
         self.run(sql, &[&org, &newest.invitation, &newest.greeter, &(newest.number - KEPT)]).await
     }
 
-    /// Erases the steps of an invitation's attempts, and says which had any.
-    pub(crate) async fn erase_steps(
-        &mut self,
+    pub(crate) async fn attempts_with_steps(
+        &self,
         org: OrgId,
         invitation: InvitationId,
     ) -> Result<Vec<AttemptId>> {
         let sql =
             "SELECT id FROM attempts WHERE org = $1 AND invitation = $2 AND steps IS NOT NULL";
-        let erased = self.values(sql, &[&org, &invitation]).await?;
-        self.run(
-            "UPDATE attempts SET steps = NULL WHERE org = $1 AND invitation = $2",
-            &[&org, &invitation],
-        )
-        .await?;
-        Ok(erased)
+        self.values(sql, &[&org, &invitation]).await
+    }
+
+    pub(crate) async fn erase_steps(&mut self, org: OrgId, invitation: InvitationId) -> Result<()> {
+        let sql = "UPDATE attempts SET steps = NULL WHERE org = $1 AND invitation = $2";
+        self.run(sql, &[&org, &invitation]).await
     }
 }

@@ -113,13 +113,9 @@ impl Db {
         self.value(sql, &[&chain, &account, &everyone, &after, &actors_on(except)]).await
     }
 
-    /// Counts `entry` as a repeat, if one of the last 16 says the same and is under an hour old.
-    pub(crate) async fn fold_entry(&mut self, chain: OrgId, entry: &AuditRow) -> Result<bool> {
-        let AuditRow { number, recorded_on, actor, action, detail, .. } = entry;
-        let sql = "UPDATE audit SET repeats = repeats + 1
-            WHERE chain = $1 AND number >= $2 - 16 AND recorded_on > $3 - 3600000000
-            AND actor = $4 AND action = $5 AND detail = $6";
-        Ok(self.execute(sql, &[&chain, number, recorded_on, actor, action, detail]).await? > 0)
+    pub(crate) async fn count_repeat(&mut self, chain: OrgId, number: u64) -> Result<()> {
+        let sql = "UPDATE audit SET repeats = repeats + 1 WHERE chain = $1 AND number = $2";
+        self.run(sql, &[&chain, &number]).await
     }
 
     /// The server's chain, then each organization's.

@@ -1,13 +1,14 @@
 //! The open database: its connections, and the queue for writing to it.
 
 use std::collections::HashMap;
-use std::fs::File;
+use std::path::Path;
 use std::sync::Arc;
 
 use super::postgres;
 use kith_protocol::OrganizationId;
 use parking_lot::RwLock;
 
+use super::file_lock::FileLock;
 use super::group_commit::Writer;
 use super::organizations::Organization;
 use super::sql::Db;
@@ -22,7 +23,7 @@ pub(crate) struct Store {
 
 #[allow(clippy::large_enum_variant, reason = "there is one")]
 pub(super) enum Backend {
-    Sqlite { readers: Arc<Pool>, writer: Writer, known: KnownOrganizations, _lock: Option<File> },
+    Sqlite { readers: Arc<Pool>, writer: Writer, known: KnownOrganizations, lock: Option<FileLock> },
     Postgres(Arc<postgres::Pool>),
 }
 
@@ -79,6 +80,15 @@ impl Store {
         matches!(self.backend, Backend::Postgres(_))
     }
 
+    /// Whether it is the SQLite database in that file.
+    pub(crate) fn is_in(&self, file: &Path) -> bool {
+        let Backend::Sqlite { readers, .. } = &self.backend else { return false };
+        match (readers.path.canonicalize(), file.canonicalize()) {
+            (Ok(own), Ok(other)) => own == other,
+            _ => false,
+        }
+    }
+
     pub(super) fn known_organizations(&self) -> Option<&KnownOrganizations> {
         match &self.backend {
             Backend::Sqlite { known, .. } => Some(known),
@@ -115,9 +125,10 @@ impl Store {
     pub(crate) async fn close(&self) {
         self.empty_log().await;
         match &self.backend {
-            Backend::Sqlite { readers, writer, .. } => {
+            Backend::Sqlite { readers, writer, lock, .. } => {
                 readers.close();
                 writer.close().await;
+                lock.iter().for_each(FileLock::release);
             }
             Backend::Postgres(pool) => pool.close(),
         }

@@ -1,6 +1,6 @@
 use kith_protocol::crypto::VerifyKey;
 use kith_protocol::data::{DeviceCertificate, DevicePurpose};
-use kith_protocol::{DeviceId, DeviceLabel, Signed, UserId};
+use kith_protocol::{DeviceId, Signed, UserId};
 
 use super::row::Row;
 use super::users::user_columns;
@@ -42,19 +42,19 @@ fn state(row: &Row) -> Result<DeviceState> {
 }
 
 impl Db {
-    /// A device's label, which only its certificate holds.
-    pub(crate) async fn device_label(
+    /// Only the certificate holds a device's label.
+    pub(crate) async fn device_certificate(
         &self,
         org: OrgId,
         id: DeviceId,
-    ) -> Result<Option<DeviceLabel>> {
+    ) -> Result<Option<DeviceCertificate>> {
         let sql = "SELECT c.certificate FROM devices d CROSS JOIN common_certificates c
             WHERE d.org = $1 AND d.id = $2 AND c.org = d.org AND c.signed_on = d.created_on";
         let same_time: Vec<Vec<u8>> = self.values(sql, &[&org, &id]).await?;
         let mut devices = same_time
             .into_iter()
             .filter_map(|bytes| Signed::<DeviceCertificate>::from(bytes).decode().ok());
-        Ok(devices.find_map(|device| device.assume_verified().device_label))
+        Ok(devices.next().map(|device| device.assume_verified()))
     }
 
     pub(crate) async fn device(&self, org: OrgId, id: DeviceId) -> Result<Option<Device>> {

@@ -6,6 +6,7 @@ use kith_protocol::{Bytes, wire_struct, wire_union};
 
 use super::migrations::{SCHEMA_VERSION, tables};
 use super::row::{Row, ToSql, Value};
+use super::transaction::Transaction;
 use super::{Db, ReadOnly, Store};
 use crate::error::{Fault, Result, ensure};
 
@@ -156,12 +157,12 @@ impl Store {
         Ok(db)
     }
 
-    /// Fills the database from a dump of schema `version` and migrates it, in one transaction.
+    /// Fills the database from a dump of schema `version` and migrates it. The caller commits.
     pub(crate) async fn restore(
         &self,
         Restoring { version, replace, keeps_custody }: Restoring,
         pieces: impl Iterator<Item = Result<Piece>> + Send,
-    ) -> Result<()> {
+    ) -> Result<Transaction<'_>> {
         let mut open = self.begin().await?;
         let db = open.db();
         let found = db.lock_schema().await?;
@@ -200,6 +201,6 @@ impl Store {
             }
         }
         db.script("DROP TABLE present_copies").await?;
-        open.commit().await
+        Ok(open)
     }
 }

@@ -1,7 +1,7 @@
 use kith_protocol::commands::{Ending, InvitationStatus, RecoveryUnderWay};
 use kith_protocol::crypto::Digest;
 use kith_protocol::data::InvitationKind;
-use kith_protocol::{DateTime, Email, UserId, wire_enum};
+use kith_protocol::{AttemptId, DateTime, Email, UserId, wire_enum};
 use std::time::Duration;
 
 use super::row::Row;
@@ -161,6 +161,15 @@ impl Db {
         id: InvitationId,
     ) -> Result<Option<Invitation>> {
         self.optional(select!("i.id = $2"), &[&org, &id], Invitation::from_row).await
+    }
+
+    pub(crate) async fn invitation_of(
+        &self,
+        org: OrgId,
+        attempt: AttemptId,
+    ) -> Result<Option<Invitation>> {
+        let sql = select!("i.id = (SELECT invitation FROM attempts WHERE org = $1 AND id = $2)");
+        self.optional(sql, &[&org, &attempt], Invitation::from_row).await
     }
 
     pub(crate) async fn invitation_with(

@@ -1,7 +1,6 @@
 //! Finding and opening the database.
 
-use std::fs::{File, TryLockError};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use super::postgres::{self, Target};
@@ -12,10 +11,11 @@ use secrecy::ExposeSecret;
 use tokio::time::{Instant, sleep};
 
 use super::database::{Backend, Store};
+use super::file_lock::FileLock;
 use super::group_commit;
 use super::write_queue::WriteQueue;
 use crate::config::Config;
-use crate::data_dir::{DataDir, open_private};
+use crate::data_dir::DataDir;
 use crate::error::{Fault, Result};
 
 const RETRY: Duration = Duration::from_secs(1);
@@ -74,7 +74,7 @@ impl Store {
     pub(crate) async fn open(config: &Config) -> Result<Self> {
         let location = Location::of(config)?;
         let lock = match &location {
-            Location::Sqlite(path) => Some(own(path)?),
+            Location::Sqlite(path) => Some(FileLock::take(path)?),
             Location::Postgres(_) => None,
         };
         Self::connect(config, location, lock).await
@@ -110,7 +110,7 @@ impl Store {
         found
     }
 
-    async fn connect(config: &Config, location: Location, lock: Option<File>) -> Result<Self> {
+    async fn connect(config: &Config, location: Location, lock: Option<FileLock>) -> Result<Self> {
         let backend = match location {
             Location::Sqlite(path) => Backend::Sqlite {
                 writer: group_commit::Writer::new(Pool::new(
@@ -119,7 +119,7 @@ impl Store {
                 )),
                 readers: Pool::new(path, OpenFlags::SQLITE_OPEN_READ_ONLY),
                 known: Default::default(),
-                _lock: lock,
+                lock,
             },
             Location::Postgres(target) => {
                 let pool = postgres::Pool::new(*target, config.database_connections);
@@ -131,23 +131,5 @@ impl Store {
         // A writer that waits for a row's lock holds a connection, so PostgreSQL lets few in.
         let writers = if matches!(backend, Backend::Postgres(_)) { 2 } else { 16 };
         Ok(Self { backend, write_queue: WriteQueue::new(writers, config.max_queued_writes) })
-    }
-}
-
-/// Makes the file, private, and takes the lock beside it.
-fn own(path: &Path) -> Result<File> {
-    // Closing a file drops this process's SQLite locks on it, so one that exists is not opened.
-    if !path.exists() {
-        open_private(path)?;
-    }
-    let path = path.canonicalize().map_err(Fault::file(path))?;
-    let lock = open_private(&path.with_added_extension("lock"))?;
-    match lock.try_lock() {
-        Ok(()) => Ok(lock),
-        Err(TryLockError::Error(error)) => Err(Fault::file(&path)(error)),
-        Err(TryLockError::WouldBlock) => Err(Fault::unusable(format!(
-            "another Kith process is using {}; stop it first, or use PostgreSQL for several nodes",
-            path.display()
-        ))),
     }
 }

@@ -127,6 +127,10 @@ impl Db {
         self.one(sql, &[&org], Organization::from_row).await
     }
 
+    pub(crate) async fn has_organizations(&self) -> Result<bool> {
+        self.value("SELECT COUNT(*) FROM organizations", &[]).await
+    }
+
     pub(crate) async fn unused_organization_id(&self) -> Result<OrgId> {
         self.value("SELECT COALESCE(MAX(id), 0) + 1 FROM organizations", &[]).await
     }

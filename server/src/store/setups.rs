@@ -19,11 +19,17 @@ pub(crate) struct Setup {
     pub(crate) owner: UserId,
     pub(crate) threshold: Count,
     pub(crate) deleted: bool,
-    /// What the owner was last told: its health, and whether it follows the policy.
-    pub(crate) told: (Health, bool),
+    pub(crate) told: Told,
     pub(crate) recipients: Vec<Holder>,
     pub(crate) may_enrol: bool,
     pub(crate) vetoed_on: Option<DateTime>,
+}
+
+/// What the owner was last told of a setup.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Told {
+    pub(crate) health: Health,
+    pub(crate) in_policy: bool,
 }
 
 /// A recipient, as they stand now.
@@ -140,7 +146,7 @@ impl Db {
                 owner: row.get("owner")?,
                 threshold: row.get("threshold")?,
                 deleted: row.get::<Option<DateTime>>("deleted_on")?.is_some(),
-                told: (row.get("health")?, row.get("in_policy")?),
+                told: Told { health: row.get("health")?, in_policy: row.get("in_policy")? },
                 recipients: vec![holder],
                 may_enrol: row.get("may_enrol")?,
                 vetoed_on: row.get("vetoed_on")?,
@@ -184,10 +190,10 @@ impl Db {
         &mut self,
         org: OrgId,
         setup: DateTime,
-        told: (Health, bool),
+        told: Told,
     ) -> Result<()> {
         let sql = "UPDATE setups SET health = $3, in_policy = $4 WHERE org = $1 AND id = $2";
-        self.run(sql, &[&org, &setup, &told.0, &told.1]).await
+        self.run(sql, &[&org, &setup, &told.health, &told.in_policy]).await
     }
 
     pub(super) async fn save_setup_state(
@@ -240,16 +246,6 @@ impl Db {
         let sql =
             "SELECT receipt FROM shares WHERE org = $1 AND setup = $2 AND receipt IS NOT NULL";
         self.all(sql, &[&org, &setup], |row| row.get::<Vec<u8>>("receipt").map(Signed::from)).await
-    }
-
-    pub(crate) async fn is_recipient(
-        &self,
-        org: OrgId,
-        setup: DateTime,
-        user: UserId,
-    ) -> Result<bool> {
-        let sql = "SELECT COUNT(*) FROM shares WHERE org = $1 AND setup = $2 AND recipient = $3";
-        self.value(sql, &[&org, &setup, &user]).await
     }
 
     pub(crate) async fn insert_setup(&mut self, org: OrgId, new: &NewSetup<'_>) -> Result<()> {

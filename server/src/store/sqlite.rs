@@ -18,7 +18,7 @@ const IDLE: usize = 4;
 const GONE: Fault = Fault::Damaged("a connection has been lost");
 
 pub(super) struct Pool {
-    path: PathBuf,
+    pub(super) path: PathBuf,
     flags: OpenFlags,
     idle: Mutex<Vec<Connection>>,
 }

@@ -1,7 +1,6 @@
 //! `user_create` and `device_create`.
 
-use crate::activity::Activity;
-use crate::safeguards::DeviceState;
+use futures_util::future::{join, join5};
 use kith_protocol::DeviceId;
 use kith_protocol::commands::{
     DeviceCreate, DeviceCreateReply, OutOfBallpark, UserCreate, UserCreateReply,
@@ -11,8 +10,10 @@ use kith_protocol::data::DevicePurpose;
 use super::admission::{NewDevice, NewUser};
 use super::announce;
 use crate::access::Caller;
+use crate::activity::Activity;
 use crate::app::App;
 use crate::error::{Outcome, Result, ensure};
+use crate::safeguards::DeviceState;
 use crate::transaction::Tx;
 
 pub(crate) async fn create_user(
@@ -29,24 +30,24 @@ pub(crate) async fn create_user(
     app.write(caller, async |tx, author| {
         ensure(author.user.is_admin(), Reply::AuthorNotAllowed)?;
         let mut new = new.ok_or(Reply::InvalidCertificate)?;
-        if new.user.is_admin() {
-            new.user.probation_until = tx.db.policy(&tx.org).await?.rules.probation_until(tx.now);
-        }
+        OutOfBallpark::check(new.user.created_on, tx.now).map_err(Reply::OutOfBallpark)?;
         let org = tx.org.id;
-        let user = &new.user;
-        OutOfBallpark::check(user.created_on, tx.now).map_err(Reply::OutOfBallpark)?;
-        if let Some(limit) = tx.org.settings.active_users_limit {
-            ensure(tx.db.count_active_users(org).await? < limit, Reply::LimitReached)?;
+        let (has_room, same_id, same_device, same_email, policy) = join5(
+            has_room_for_user(tx),
+            tx.db.user(org, new.user.id),
+            tx.db.device(org, new.device.certificate.device_id),
+            tx.db.active_user_with(org, new.user.handle.email()),
+            tx.db.policy(&tx.org),
+        )
+        .await;
+        ensure(has_room?, Reply::LimitReached)?;
+        ensure(same_id?.is_none(), Reply::AlreadyExists)?;
+        ensure(same_device?.is_none(), Reply::AlreadyExists)?;
+        ensure(same_email?.is_none(), Reply::EmailTaken)?;
+        if new.user.is_admin() {
+            new.user.probation_until = policy?.rules.probation_until(tx.now);
         }
-        ensure(tx.db.user(org, user.id).await?.is_none(), Reply::AlreadyExists)?;
-        ensure(
-            tx.db.device(org, new.device.certificate.device_id).await?.is_none(),
-            Reply::AlreadyExists,
-        )?;
-        ensure(
-            tx.db.active_user_with(org, user.handle.email()).await?.is_none(),
-            Reply::EmailTaken,
-        )?;
+        let user = &new.user;
         tx.org
             .check_profile(user.profile)
             .map_err(|reason| Reply::OutsiderNotAllowed { reason })?;
@@ -67,6 +68,11 @@ pub(crate) async fn create_user(
     .await
 }
 
+async fn has_room_for_user(tx: &Tx<'_>) -> Result<bool> {
+    let Some(limit) = tx.org.settings.active_users_limit else { return Ok(true) };
+    Ok(tx.db.count_active_users(tx.org.id).await? < limit)
+}
+
 pub(crate) async fn create_device(
     app: &App,
     caller: &Caller,
@@ -82,8 +88,10 @@ pub(crate) async fn create_device(
     OutOfBallpark::check(device.timestamp, app.now()).map_err(Reply::OutOfBallpark)?;
     ensure(device.user_id == caller.device.user.id, Reply::InvalidCertificate)?;
     app.write(caller, async |tx, author| {
-        ensure(tx.db.device(tx.org.id, device.device_id).await?.is_none(), Reply::AlreadyExists)?;
-        let mut account = tx.account(author.user.clone()).await?;
+        let (same_id, account) =
+            join(tx.db.device(tx.org.id, device.device_id), tx.account(author.user.clone())).await;
+        ensure(same_id?.is_none(), Reply::AlreadyExists)?;
+        let mut account = account?;
         let is_recovery = device.purpose == DevicePurpose::ShamirRecovery;
         let enrolled = DeviceState::new(device.device_id, is_recovery, Some(author.id));
         let ends_recovery = account.state.enrol(enrolled, tx.now).or(Err(asleep()))?;

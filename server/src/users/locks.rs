@@ -19,14 +19,15 @@ pub(super) async fn after_change(
     user: UserId,
     has_lost_device: bool,
 ) -> Result<()> {
+    let held = tx.db.setups_held_by(tx.org.id, user).await?;
     if has_lost_device {
-        for setup in tx.db.setups_held_by(tx.org.id, user).await? {
+        for setup in &held {
             let mut account = tx.account_of(setup.owner).await?;
             account.state.note_lost_device_of(user);
             account.save(tx).await?;
         }
     }
-    recovery::review_held_by(tx, user).await
+    recovery::review(tx, &held).await
 }
 
 pub(crate) async fn lock_devices(
@@ -85,8 +86,8 @@ pub(crate) async fn lock_user(
     use UserLockReply as Reply;
     app.write(caller, async |tx, author| {
         ensure(author.user.is_admin(), Reply::AuthorNotAllowed)?;
-        let owner = tx.db.user(tx.org.id, user_id).await?.filter(|user| !user.is_revoked());
-        let account = tx.account(owner.ok_or(Reply::UserNotFound)?).await?;
+        let account = tx.find_account(user_id).await?.filter(|one| !one.owner().is_revoked());
+        let account = account.ok_or(Reply::UserNotFound)?;
         account.state.may_be_locked_by(&author.user.state(), tx.now).map_err(|denied| {
             denied.reply(Reply::AuthorNotAllowed, |reason| Reply::TooNew { reason })
         })?;

@@ -1,5 +1,6 @@
 //! Changing what a user may do: their profile, revocation, and freezing.
 
+use futures_util::future::join;
 use kith_protocol::commands::{
     Ending, ListFrozenUsers, ListFrozenUsersReply, OutOfBallpark, UserRevoke, UserRevokeReply,
     UserUpdate, UserUpdateReply,
@@ -7,7 +8,7 @@ use kith_protocol::commands::{
 
 use super::announce;
 use crate::access::Caller;
-use crate::accounts::Permission;
+use crate::accounts::{OpenAccount, Permission};
 use crate::activity::{Activity, Actor};
 use crate::app::App;
 use crate::error::{Outcome, Result, ensure};
@@ -25,9 +26,14 @@ async fn apply(tx: &mut Tx<'_>, user: &User) -> Result<()> {
     recovery::review_held_by(tx, user.id).await
 }
 
-/// Asks for a revocation or a demotion, and spends the request if it is allowed.
-async fn ask(tx: &mut Tx<'_>, author: &Device, change: Change) -> Result<Permission> {
-    let mut account = tx.account(author.user.clone()).await?;
+/// Asks for a revocation or a demotion, and spends the request if it is allowed. `account` is the
+/// author's.
+async fn ask(
+    tx: &mut Tx<'_>,
+    author: &Device,
+    mut account: OpenAccount,
+    change: Change,
+) -> Result<Permission> {
     let permission = account.ask(tx, author, change).await?;
     if let Permission::Granted(_) = permission {
         account.state.spend(change);
@@ -49,7 +55,10 @@ pub(crate) async fn update(
         let update = update.ok_or(Reply::InvalidCertificate)?;
         OutOfBallpark::check(update.timestamp, tx.now).map_err(Reply::OutOfBallpark)?;
         ensure(update.user_id != author.user.id, Reply::InvalidCertificate)?;
-        let user = tx.db.user(tx.org.id, update.user_id).await?.ok_or(Reply::UserNotFound)?;
+        let (account, authors) =
+            join(tx.find_account(update.user_id), tx.account(author.user.clone())).await;
+        let mut account = account?.ok_or(Reply::UserNotFound)?;
+        let user = account.owner().clone();
         ensure(!user.is_revoked(), Reply::UserRevoked)?;
         ensure(user.profile != update.new_profile, Reply::NoChanges)?;
         tx.org
@@ -58,16 +67,16 @@ pub(crate) async fn update(
         tx.org.check_next_common(update.timestamp).map_err(Reply::TooEarly)?;
 
         if user.is_admin() {
-            if let Permission::Pending(reason) = ask(tx, author, Change::Demotion(user.id)).await? {
+            let demotion = Change::Demotion(user.id);
+            if let Permission::Pending(reason) = ask(tx, author, authors?, demotion).await? {
                 return Ok(Reply::Pending { reason });
             }
-            let mut account = tx.account(user.clone()).await?;
             account.state.withdraw_requests_about_others();
             account.save(tx).await?;
         }
         let mut user = User { profile: update.new_profile, ..user };
         if user.is_admin() {
-            user.probation_until = tx.db.policy(&tx.org).await?.rules.probation_until(tx.now);
+            user.probation_until = account.state.rules.probation_until(tx.now);
         }
         tx.db.append_common(tx.org.id, update.timestamp, signed.as_bytes(), None).await?;
         announce(tx, update.timestamp);
@@ -93,14 +102,18 @@ pub(crate) async fn revoke(
         let revocation = revocation.ok_or(Reply::InvalidCertificate)?;
         OutOfBallpark::check(revocation.timestamp, tx.now).map_err(Reply::OutOfBallpark)?;
         ensure(revocation.user_id != author.user.id, Reply::InvalidCertificate)?;
-        let user = tx.db.user(tx.org.id, revocation.user_id).await?.ok_or(Reply::UserNotFound)?;
+        let (account, authors) =
+            join(tx.find_account(revocation.user_id), tx.account(author.user.clone())).await;
+        let account = account?.ok_or(Reply::UserNotFound)?;
+        let user = account.owner().clone();
         if let Some(last_common_certificate_timestamp) = user.revoked_on {
             return Ok(Reply::AlreadyRevoked { last_common_certificate_timestamp });
         }
         // Dated before a setup that names this user, it would make clients reject that setup.
         tx.org.check_newest(revocation.timestamp).map_err(Reply::TooEarly)?;
 
-        if let Permission::Pending(reason) = ask(tx, author, Change::Revocation(user.id)).await? {
+        let change = Change::Revocation(user.id);
+        if let Permission::Pending(reason) = ask(tx, author, authors?, change).await? {
             return Ok(Reply::Pending { reason });
         }
         let user = User { revoked_on: Some(revocation.timestamp), ..user };
@@ -111,12 +124,7 @@ pub(crate) async fn revoke(
         apply(tx, &user).await?;
         tx.db.save_requests(tx.org.id, user.id, &[]).await?;
         tx.db.drop_requests_about(tx.org.id, user.id).await?;
-        let account = tx.account(user).await?;
-        if let Some(invitation) =
-            invitations::cancel_recovery(tx, &account, Ending::Closed, &author.actor()).await?
-        {
-            invitations::announce(tx, &invitation).await?;
-        }
+        invitations::cancel_recovery(tx, &account, Ending::Closed, &author.actor()).await?;
         Ok(Reply::Ok)
     })
     .await

@@ -83,8 +83,20 @@ fn owned(value: Value<'_>) -> Box<dyn ToSql + Send + Sync> {
 }
 
 impl Connection {
+    /// Each host has its own deadline, so that one which hangs does not hide the next.
     pub(crate) async fn open(target: &Target) -> Result<Self> {
-        let connecting = target.config.connect(target.tls.connector()?);
+        let mut outcome = Err(Fault::unusable("the database's address names no host"));
+        for host in &target.hosts {
+            outcome = Self::open_on(host, target).await;
+            if outcome.is_ok() {
+                break;
+            }
+        }
+        outcome
+    }
+
+    async fn open_on(host: &tokio_postgres::Config, target: &Target) -> Result<Self> {
+        let connecting = host.connect(target.tls.connector()?);
         let (client, mut socket) = within(target.connect_timeout, connecting).await?;
         let (sender, notifications) = mpsc::unbounded_channel();
         let socket = tokio::spawn(async move {
