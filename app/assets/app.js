@@ -42,6 +42,18 @@ function adopt(page) {
   }
 }
 
+/** When a form was last sent. */
+let sentAt = -Infinity;
+
+/**
+ * Goes to another page, unless a form is on its way. Its answer says where to go, and going
+ * anywhere first would cancel that.
+ * @param {string} address
+ */
+function leaveFor(address) {
+  if (performance.now() - sentAt > TICK) location.replace(address);
+}
+
 let latest = 0;
 
 /** @param {string} address */
@@ -50,7 +62,7 @@ async function refresh(address) {
   const { url, page } = await load(address);
   if (own !== latest) return;
   if (new URL(url).pathname === new URL(address, location.href).pathname) adopt(page);
-  else location.replace(url);
+  else leaveFor(url);
 }
 
 function refreshPage() {
@@ -79,7 +91,7 @@ function listen() {
     const { locked, banner } = JSON.parse(message.data);
     show("stopped", false);
     show("banner", banner);
-    if (locked && "unlocked" in document.body.dataset) location.replace("home");
+    if (locked && "unlocked" in document.body.dataset) leaveFor("home");
     else refreshPage();
   };
 }
@@ -121,6 +133,7 @@ document.addEventListener("submit", (event) => {
   if (!(event.target instanceof HTMLFormElement)) return;
   if (event.target.ariaBusy === "true") event.preventDefault();
   event.target.ariaBusy = "true";
+  sentAt = performance.now();
 });
 
 // A page that the browser has kept for its Back button may show what is now locked.

@@ -83,6 +83,7 @@ async fn page(visit: &Visit, name: &str) -> Result<Response> {
         "erase-history" => secrets::ask_to_erase(visit),
         "devices" => devices::list(visit).await,
         "lock-device" => devices::ask_to_lock(visit).await,
+        "forget-device" => devices::ask_to_forget(visit).await,
         "activity" => activity::show(visit).await,
         "request" => requests::show(visit).await,
         "people" => people::list(visit).await,
@@ -96,7 +97,18 @@ async fn page(visit: &Visit, name: &str) -> Result<Response> {
     }
 }
 
+/// Nearly any other form could end the call, and new keys would go with it.
+fn check_loses_no_keys(state: &State, form: &str) -> Result<()> {
+    let call = state.call.lock().clone();
+    let has_unsaved_keys = call.is_some_and(|call| call.view.lock().has_unsaved_keys);
+    if has_unsaved_keys && !["answer", "unlock", "veto"].contains(&form) {
+        return Err(Problem::plain("Your new keys would be lost. Let Kith save them first."));
+    }
+    Ok(())
+}
+
 async fn form(visit: &Visit, name: &str) -> Result<Response> {
+    check_loses_no_keys(&visit.state, name)?;
     match name {
         "skip-ahead" => demo::skip_ahead(visit),
         "unlock" => start::unlock(visit).await,
@@ -116,10 +128,12 @@ async fn form(visit: &Visit, name: &str) -> Result<Response> {
         "help" => help::start(visit).await,
         "add-secret" => secrets::add(visit).await,
         "remove-secret" => secrets::remove(visit).await,
+        "remove-unreadable" => secrets::remove_unreadable(visit).await,
         "restore-secret" => secrets::restore(visit).await,
         "erase-history" => secrets::erase(visit).await,
         "add-device" => devices::add(visit).await,
         "lock-device" => devices::lock(visit).await,
+        "forget-device" => devices::forget(visit).await,
         "password" => devices::change_password(visit).await,
         "set-server" => devices::set_server(visit).await,
         "save-for-parsec" => devices::save_for_parsec(visit),

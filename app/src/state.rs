@@ -29,6 +29,8 @@ pub(crate) struct State {
     pub(crate) pasted: Mutex<Option<Pasted>>,
     pub(crate) call: Mutex<Option<Arc<Call>>>,
     pub(crate) flash: Mutex<Option<Flash>>,
+    /// The library's last warning, until a page has shown it.
+    pub(crate) warning: Arc<Mutex<Option<String>>>,
     pub(crate) last_used: Mutex<DateTime>,
     /// Fires when open pages should look again.
     pub(crate) changes: watch::Sender<()>,
@@ -52,8 +54,13 @@ pub(crate) struct Flash {
 }
 
 impl State {
-    pub(crate) fn new(settings: Settings, address: SocketAddr) -> Arc<Self> {
+    pub(crate) fn new(mut settings: Settings, address: SocketAddr) -> Arc<Self> {
+        let warning = Arc::new(Mutex::new(None));
+        let last = warning.clone();
+        settings.options =
+            settings.options.with_warnings(move |text| *last.lock() = Some(text.into()));
         Arc::new(Self {
+            warning,
             address,
             prefix: Token::generate().expose_hex().into(),
             tickets: Tickets::new(settings.home.path(), address),

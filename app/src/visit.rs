@@ -29,6 +29,7 @@ pub(crate) struct Frame {
     /// The title of a call that is going on, on another page.
     pub(crate) call: Option<String>,
     pub(crate) flash: Option<Flash>,
+    pub(crate) warning: Option<String>,
 }
 
 impl Frame {
@@ -100,6 +101,7 @@ impl Visit {
             self.state.call.lock().clone().filter(|call| call.is_under_way() && section != "call");
         let call = call.map(|call| call.view.lock().title.clone());
         let flash = if self.is_live { None } else { self.state.flash.lock().take() };
+        let warning = if self.is_live { None } else { self.state.warning.lock().take() };
         let session = self.state.session.lock();
         let unlocked = session.as_ref().filter(|session| session.client.is_some());
         Frame {
@@ -111,6 +113,7 @@ impl Visit {
             is_being_recovered: session.as_ref().is_some_and(|one| one.watched.is_being_recovered),
             call,
             flash,
+            warning: warning.map(|text| self.everyday(&text)),
         }
     }
 

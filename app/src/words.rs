@@ -21,12 +21,18 @@ const EVERYDAY: [(&str, &str); 8] = [
 pub(crate) fn everyday(text: &str, now: DateTime) -> String {
     let plain =
         EVERYDAY.iter().fold(text.to_owned(), |text, (term, plain)| text.replace(term, plain));
-    let mut sentence = printable(&with_local_times(&plain, now));
+    let mut sentence = printable(&with_local_times(&with_curly_quotes(&plain), now));
     if let Some(first) = sentence.get_mut(..1).filter(|_| text.starts_with("invalid ")) {
         first.make_ascii_uppercase();
         sentence.push('.');
     }
     sentence
+}
+
+/// The library quotes with backticks, for a terminal.
+fn with_curly_quotes(text: &str) -> String {
+    let mut quotes = ['“', '”'].into_iter().cycle();
+    text.chars().map(|c| if c == '`' { quotes.next().unwrap_or(c) } else { c }).collect()
 }
 
 pub(crate) fn explain(problem: &Problem, now: DateTime) -> String {

@@ -47,6 +47,10 @@ pub(crate) struct AdminToken {
 }
 
 impl AdminToken {
+    pub(crate) fn is_file_named(&self) -> bool {
+        self.admin_token_file.is_some()
+    }
+
     /// This machine's own token goes to no other machine unless its place is named.
     pub(crate) fn find(&self, server: &ServerAddress) -> Result<Option<Zeroizing<String>>> {
         if let Some(path) = &self.admin_token_file {

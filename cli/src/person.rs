@@ -156,7 +156,7 @@ impl Person {
                 .await
             {
                 Ok(folder) if folder.is_empty() => {}
-                Ok(folder) => home = Home::new(folder),
+                Ok(folder) => home = Home::typed(&folder),
                 Err(_) => tokio::time::sleep(SAVE_RETRY).await,
             }
         }

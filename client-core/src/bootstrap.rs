@@ -49,7 +49,7 @@ impl Bootstrap {
     }
 
     /// Saves the device, then starts the organization. If the server refuses, the device is removed
-    /// again. After [`Error::Offline`] it stays, since the server may have taken it.
+    /// again. It stays if no clear answer comes, since the server may have taken it.
     pub async fn save_and_submit(
         self,
         home: &Home,
@@ -59,7 +59,7 @@ impl Bootstrap {
         let id = self.device.device_id;
         home.keep(&self.device, protection, options).await?;
         let outcome = self.submit(options).await;
-        if outcome.as_ref().is_err_and(|error| !matches!(error, Error::Offline(_))) {
+        if outcome.as_ref().is_err_and(|error| !error.may_have_been_carried_out()) {
             home.remove(id)?;
         }
         outcome
@@ -92,7 +92,7 @@ impl Bootstrap {
             &device.server_url,
             &device.organization_id,
             Credential::None,
-            options,
+            &options.for_server(&device.server_url)?,
         )?;
         accepted(&connection.call(&request).await?).map(|()| device)
     }

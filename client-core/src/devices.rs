@@ -4,19 +4,33 @@ use std::collections::BTreeSet;
 
 use kith_protocol::DeviceId;
 use kith_protocol::commands::{DeviceLock, DeviceUnlock};
+use kith_protocol::data::DevicePurpose;
 
 use crate::refusals::accepted;
 use crate::{Client, Device, Result, Standing};
 
 impl Client {
-    /// This user's other devices, but for those that belong to a setup. One that is locked is among
-    /// them, since that lock could be undone.
-    pub async fn lockable_devices(&self, standing: &Standing) -> Result<Vec<Device>> {
-        let own = self.device();
+    /// This user's devices, oldest first, but for those that belong to a setup.
+    pub async fn own_devices(&self, standing: &Standing) -> Result<Vec<Device>> {
+        let belongs_to_setup = |device: &Device| {
+            if standing.has_safeguards {
+                standing.bound_devices.contains(&device.id)
+            } else {
+                // A stock server does not say which they are.
+                device.purpose != DevicePurpose::Standard
+            }
+        };
         let ledger = self.sync().await?;
-        let is_lockable =
-            |one: &&Device| one.id != own.device_id && !standing.bound_devices.contains(&one.id);
-        Ok(ledger.devices_of(own.user_id).into_iter().filter(is_lockable).cloned().collect())
+        let all = ledger.devices_of(self.device().user_id).into_iter();
+        Ok(all.filter(|device| !belongs_to_setup(device)).cloned().collect())
+    }
+
+    /// The same without this one. One that is locked is among them, since that lock could be
+    /// undone.
+    pub async fn lockable_devices(&self, standing: &Standing) -> Result<Vec<Device>> {
+        let mut others = self.own_devices(standing).await?;
+        others.retain(|device| device.id != self.device().device_id);
+        Ok(others)
     }
 
     /// The devices that lost ones have enrolled, and theirs, which are not locked yet. A thief may

@@ -184,6 +184,15 @@ impl Error {
         }
     }
 
+    /// Whether the server may have done what it was asked, and only its answer has been lost.
+    pub(crate) fn may_have_been_carried_out(&self) -> bool {
+        match self {
+            Self::Refused { status, .. } => status.starts_with("http_5"),
+            Self::Offline(_) | Self::Untrusted(_) => true,
+            _ => false,
+        }
+    }
+
     /// Which case it is, so that no caller has to read the message.
     pub fn kind(&self) -> ErrorKind {
         use ErrorKind as Kind;

@@ -12,7 +12,7 @@ use kith_protocol::{DateTime, DeviceId, UserId, Wire};
 
 use crate::ledger::History;
 use crate::platform::Storage;
-use crate::{Client, DeviceFile, Error, Options, Protection, Result};
+use crate::{Client, DeviceFile, Error, ErrorKind, Options, Protection, Result};
 
 /// A folder of devices and of what they have learnt. Only its owner can read what is in it, and
 /// each file is replaced whole or not at all.
@@ -48,6 +48,15 @@ impl Home {
     #[cfg(feature = "native")]
     pub fn new(path: impl Into<PathBuf>) -> Self {
         Self::on(crate::native::Folder(path.into()))
+    }
+
+    /// The same, for a folder that a person has typed outside a shell. `~` is their own folder.
+    #[cfg(feature = "native")]
+    pub fn typed(path: &str) -> Self {
+        match (Path::new(path).strip_prefix("~"), std::env::home_dir()) {
+            (Ok(rest), Some(own_folder)) => Self::new(own_folder.join(rest)),
+            _ => Self::new(path),
+        }
     }
 
     /// A home in the app's own storage.
@@ -99,7 +108,7 @@ impl Home {
         protection: &Protection,
         options: &Options,
     ) -> Result<()> {
-        self.remember_authority(device.user_id, options)?;
+        self.remember_authority(device.user_id, &options.for_server(&device.server_url)?)?;
         self.save(device, protection, options.now())?;
         self.flush().await
     }
@@ -142,8 +151,18 @@ impl Home {
     ) -> Result<()> {
         let (device, protection) = file.unlock_to_change(password)?;
         let moved = LocalDevice { server_url: server, ..device };
-        Client::new(moved.clone(), options)?.without_history().sync().await?;
-        self.remember_authority(moved.user_id, options)?;
+        let shows_account = async |options: &Options| {
+            Client::new(moved.clone(), options)?.without_history().sync().await
+        };
+        match shows_account(options).await {
+            Ok(_) => self.remember_authority(moved.user_id, options)?,
+            // The server may have left its private authority for one that the system trusts.
+            Err(error) if error.kind() == ErrorKind::BadCertificate => {
+                shows_account(&options.without_home()).await?;
+                self.delete(&authority_name(moved.user_id))?;
+            }
+            Err(error) => return Err(error),
+        }
         self.replace(file, &moved, &protection, options.now()).await
     }
 

@@ -18,6 +18,8 @@ pub struct SentInvitation {
     pub link: Link,
     /// What became of the mail, if one was asked for.
     pub email_sent: EmailSent,
+    /// Whether a mail was asked for, and has gone out.
+    pub is_mailed: bool,
 }
 
 impl Client {
@@ -79,7 +81,9 @@ impl Client {
             }
         }
         match self.connection.call(&InviteNewUser { claimer_email, send_email }).await? {
-            InviteNewUserReply::Ok(invited) => Ok(self.sent(InvitationKind::User, invited)),
+            InviteNewUserReply::Ok(invited) => {
+                Ok(self.sent(InvitationKind::User, invited, send_email))
+            }
             other => Err(refusal(&other)),
         }
     }
@@ -87,7 +91,9 @@ impl Client {
     /// Invites a further device of one's own.
     pub async fn invite_device(&self, send_email: bool) -> Result<SentInvitation> {
         match self.connection.call(&InviteNewDevice { send_email }).await? {
-            InviteNewDeviceReply::Ok(invited) => Ok(self.sent(InvitationKind::Device, invited)),
+            InviteNewDeviceReply::Ok(invited) => {
+                Ok(self.sent(InvitationKind::Device, invited, send_email))
+            }
             other => Err(refusal(&other)),
         }
     }
@@ -105,13 +111,17 @@ impl Client {
             .call(&InviteNewRecovery { claimer_user_id: owner, send_email })
             .await?
         {
-            InviteNewRecoveryReply::Ok(invited) => Ok(self.sent(InvitationKind::Recovery, invited)),
+            InviteNewRecoveryReply::Ok(invited) => {
+                Ok(self.sent(InvitationKind::Recovery, invited, send_email))
+            }
             other => Err(refusal(&other)),
         }
     }
 
-    fn sent(&self, kind: InvitationKind, Invited { token, email_sent }: Invited) -> SentInvitation {
-        SentInvitation { link: self.link(kind, &token), token, email_sent }
+    fn sent(&self, kind: InvitationKind, invited: Invited, send_email: bool) -> SentInvitation {
+        let Invited { token, email_sent } = invited;
+        let is_mailed = send_email && email_sent == EmailSent::Success;
+        SentInvitation { link: self.link(kind, &token), token, email_sent, is_mailed }
     }
 
     /// The link of an invitation.

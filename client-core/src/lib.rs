@@ -97,7 +97,7 @@ pub use recovery::{
     Repair, SUGGESTED_WAITING_PERIOD, SavedClaim, SetupPlan, SetupStanding, Standing, quorums,
     suggested_threshold,
 };
-pub use secrets::{Secret, SecretVersion};
+pub use secrets::{Secret, SecretList, SecretVersion};
 pub use times::{time_in_words, with_local_times};
 pub use users::{Dependant, Suspended};
 pub use watcher::{Watched, Watcher};

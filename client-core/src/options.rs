@@ -93,6 +93,10 @@ impl Options {
         Self { warnings: Some(Arc::new(warn)), ..self }
     }
 
+    pub(crate) fn without_home(&self) -> Self {
+        Self { home: None, ..self.clone() }
+    }
+
     pub(crate) fn warn(&self, sentence: &str) {
         self.warnings.iter().for_each(|warn| warn(sentence));
     }

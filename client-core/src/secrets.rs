@@ -20,6 +20,22 @@ pub struct Secret {
     pub updated_on: DateTime,
 }
 
+/// All that the server has for a user.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct SecretList {
+    /// Those that open, by name.
+    pub secrets: Vec<Secret>,
+    unreadable: Vec<Digest>,
+}
+
+impl SecretList {
+    /// How many do not open. A thief has stored junk, or the server has altered them.
+    pub fn unreadable(&self) -> usize {
+        self.unreadable.len()
+    }
+}
+
 /// What a secret was before it was replaced or removed.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
@@ -52,17 +68,37 @@ impl Client {
 
     /// The secret of this name.
     pub async fn secret(&self, name: &str) -> Result<Secret> {
-        self.fetch_secrets(Some(self.slot(name)))
-            .await?
-            .pop()
-            .ok_or_else(|| from_status("secret_not_found", None))
+        let slot = Some(self.slot(name));
+        let stored = self.fetch_secrets(slot).await?.pop();
+        self.open_secret(slot, stored.ok_or_else(|| from_status("secret_not_found", None))?)
     }
 
-    /// Every secret, by name.
+    /// Every secret, by name. It fails if one does not open; [`Client::secret_list`] does not.
     pub async fn secrets(&self) -> Result<Vec<Secret>> {
-        let mut all = self.fetch_secrets(None).await?;
-        all.sort_by(|a, b| a.name.cmp(&b.name));
-        Ok(all)
+        let list = self.secret_list().await?;
+        if list.unreadable.is_empty() { Ok(list.secrets) } else { Err(altered()) }
+    }
+
+    /// Every secret that opens, so that junk from a thief hides none of them.
+    pub async fn secret_list(&self) -> Result<SecretList> {
+        let mut list = SecretList { secrets: Vec::new(), unreadable: Vec::new() };
+        for stored in self.fetch_secrets(None).await? {
+            let slot = stored.slot;
+            match self.open_secret(None, stored) {
+                Ok(secret) => list.secrets.push(secret),
+                Err(_) => list.unreadable.push(slot),
+            }
+        }
+        list.secrets.sort_by(|a, b| a.name.cmp(&b.name));
+        Ok(list)
+    }
+
+    /// Removes those of `list` that do not open. What they had replaced stays in the history.
+    pub async fn delete_unreadable_secrets(&self, list: &SecretList) -> Result<()> {
+        for &slot in &list.unreadable {
+            accepted(&self.connection.call(&SecretDelete { slot }).await?)?;
+        }
+        Ok(())
     }
 
     /// Removes a secret. It stays in the history for 30 days beyond the waiting period.
@@ -106,11 +142,9 @@ impl Client {
         }
     }
 
-    async fn fetch_secrets(&self, slot: Option<Digest>) -> Result<Vec<Secret>> {
+    async fn fetch_secrets(&self, slot: Option<Digest>) -> Result<Vec<StoredSecret>> {
         match self.connection.call(&SecretGet { slot }).await? {
-            SecretGetReply::Ok { secrets } => {
-                secrets.into_iter().map(|stored| self.open_secret(slot, stored)).collect()
-            }
+            SecretGetReply::Ok { secrets } => Ok(secrets),
             other => Err(refusal(&other)),
         }
     }
@@ -118,9 +152,11 @@ impl Client {
     fn open_secret(&self, asked: Option<Digest>, stored: StoredSecret) -> Result<Secret> {
         let key = &self.device().user_realm_key;
         let opened = NamedSecret::unlock(key, asked.unwrap_or(stored.slot), &stored.ciphertext);
-        let NamedSecret { name, value, .. } = opened.map_err(|_| {
-            Error::untrusted("the server has altered a secret, or swapped it for another")
-        })?;
+        let NamedSecret { name, value, .. } = opened.map_err(|_| altered())?;
         Ok(Secret { name, value, updated_on: stored.updated_on })
     }
+}
+
+fn altered() -> Error {
+    Error::untrusted("a thief or the server has altered a secret, or swapped it for another")
 }

@@ -1,6 +1,6 @@
 // The side of a colleague who helps.
 
-import type { Account } from "kith-client";
+import { type Account, KithError } from "kith-client";
 
 import type { Screen } from "./recover.js";
 
@@ -10,7 +10,14 @@ export async function help(account: Account, token: string, screen: Screen): Pro
     const shown = await greeting.meet();
     screen.show(`Read this code to ${greeting.claimer.name}: ${shown.code}`);
     const check = await shown.waitForClaimer();
-    await check.confirm(await screen.ask("Type the code that they read to you"));
+    for (;;) {
+      try {
+        return await check.confirm(await screen.ask("Type the code that they read to you"));
+      } catch (error) {
+        if (!(error instanceof KithError && error.code === "invalid_input")) throw error;
+        screen.show(error.message);
+      }
+    }
   } finally {
     await greeting.dispose();
   }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use js_sys::Promise;
 use kith_client_core::protocol::Count;
-use kith_client_core::protocol::commands::{EmailSent, Event};
+use kith_client_core::protocol::commands::Event;
 use kith_client_core::protocol::data::InvitationKind;
 use kith_client_core::protocol::data::SecretValue;
 use kith_client_core::{Client, Error, SentInvitation, SetupStanding, Update};
@@ -25,7 +25,7 @@ fn sent(invitation: SentInvitation) -> Value {
     json!({
         "token": invitation.token.expose_hex(),
         "link": invitation.link.to_parsec_url().to_string(),
-        "isMailed": invitation.email_sent == EmailSent::Success,
+        "isMailed": invitation.is_mailed,
     })
 }
 
@@ -148,7 +148,7 @@ impl Account {
             Ok(json!({
                 "own": standing.own.as_ref().map(setup),
                 "held": standing.held.iter().map(setup).collect::<Value>(),
-                "isBeingRecovered": standing.recovery_of(self.0.device().user_id).is_some(),
+                "isBeingRecovered": standing.is_being_recovered(),
                 "waitingPeriodSeconds": standing.waiting_period.as_secs(),
             }))
         })
@@ -203,9 +203,7 @@ impl Account {
     pub async fn devices(&self, aborted: Promise) -> Answer {
         data(aborted, async {
             let standing = self.0.standing().await?;
-            let ledger = self.0.sync().await?;
-            let own = ledger.devices_of(self.0.device().user_id).into_iter();
-            let all = own.filter(|one| !standing.bound_devices.contains(&one.id)).map(|one| {
+            let all = self.0.own_devices(&standing).await?.into_iter().map(|one| {
                 json!({
                     "id": one.id.to_string(),
                     "label": one.label.as_ref().map(ToString::to_string),
@@ -239,10 +237,19 @@ impl Account {
 
     pub async fn secrets(&self, aborted: Promise) -> Answer {
         data(aborted, async {
-            let all = self.0.secrets().await?.into_iter();
+            let all = self.0.secret_list().await?.secrets.into_iter();
             Ok(all
                 .map(|one| json!({ "name": one.name, "updatedOn": date(one.updated_on) }))
                 .collect())
+        })
+        .await
+    }
+
+    pub async fn delete_unreadable_secrets(&self, aborted: Promise) -> Answer<usize> {
+        run(aborted, async {
+            let list = self.0.secret_list().await?;
+            self.0.delete_unreadable_secrets(&list).await?;
+            Ok(list.unreadable())
         })
         .await
     }

@@ -1,6 +1,9 @@
 //! The side of whoever holds a link: joining, adding a device, or getting back in.
 
+use std::time::Duration;
+
 use js_sys::{Function, Promise};
+use kith_client_core::platform::Clock;
 use kith_client_core::protocol::address::Link;
 use kith_client_core::protocol::commands::InvitationInfo;
 use kith_client_core::protocol::data::LocalDevice;
@@ -15,6 +18,9 @@ use crate::account::Account;
 use crate::home::Kith;
 use crate::host::message;
 use crate::values::{Answer, invalid, parse, run, to_js};
+
+/// How often a save that has failed is tried again.
+const SAVE_RETRY: Duration = Duration::from_secs(1);
 
 /// The app's two callbacks.
 struct Callbacks {
@@ -74,33 +80,34 @@ impl FrontEnd for Callbacks {
 }
 
 /// What the person has typed.
-struct Wishes {
+struct ClaimInput {
     name: Option<String>,
     label: String,
     password: Zeroizing<String>,
 }
 
 impl Kith {
-    async fn follow(
+    async fn run_claim(
         &self,
         claim: &Claim,
-        wishes: &Wishes,
+        input: &ClaimInput,
         front: &Callbacks,
     ) -> Result<LocalDevice, Error> {
         self.home.check_writable()?;
         self.home.flush().await?;
         let session = ClaimSession::new(claim, front);
-        let label = parse(&wishes.label)?;
+        let label = parse(&input.label)?;
         if let InvitationInfo::Recovery { .. } = claim.info() {
             let mut recovery = claim.recovery()?;
-            let protection = recovery.keep_in(&self.home, &wishes.password)?;
+            let protection = recovery.keep_in(&self.home, &input.password)?;
             let new = session.recover(&mut recovery, label).await?;
-            return new.save_and_register(&self.home, &protection).await;
+            let save = async || new.save_and_register(&self.home, &protection).await;
+            return self.insist_on_saving(save, front).await;
         }
-        let protection = Protection::new(&wishes.password)?;
+        let protection = Protection::new(&input.password)?;
         let device = match claim.info() {
             InvitationInfo::User { claimer_email, .. } => {
-                let name = wishes
+                let name = input
                     .name
                     .as_deref()
                     .ok_or(invalid("This link is for a new user, so give a name."))?;
@@ -109,19 +116,38 @@ impl Kith {
             }
             _ => session.enrol_device(label).await?,
         };
-        self.home.keep(&device, &protection, &self.options).await?;
+        let save = async || self.home.keep(&device, &protection, &self.options).await;
+        self.insist_on_saving(save, front).await?;
         Ok(device)
     }
 
+    /// The keys are in memory only, and their link is spent, so a full storage must not end the
+    /// claim.
+    async fn insist_on_saving<T>(
+        &self,
+        save: impl AsyncFn() -> Result<T, Error>,
+        front: &Callbacks,
+    ) -> Result<T, Error> {
+        loop {
+            match save().await {
+                Err(error @ Error::File { .. }) => {
+                    front.show(Progress::NotSaved(error.to_string()))
+                }
+                outcome => return outcome,
+            }
+            self.host.sleep(SAVE_RETRY).await;
+        }
+    }
+
     /// A claim that was cut short after the reveal can finish without its invitation.
-    async fn open_or_finish(&self, link: &Link, wishes: &Wishes) -> Result<Opened, Error> {
+    async fn open_or_finish(&self, link: &Link, input: &ClaimInput) -> Result<Opened, Error> {
         let ending = match Claim::open(link, &self.options).await {
             Err(Error::InvitationClosed(ending)) => ending,
             claim => return Ok(Opened::Open(Box::new(claim?))),
         };
         let saved =
             self.home.claim_to_finish(link, ending)?.ok_or(Error::InvitationClosed(ending))?;
-        let (new, protection) = saved.finish(&wishes.password, &self.options)?;
+        let (new, protection) = saved.finish(&input.password, &self.options)?;
         Ok(Opened::Finished(Box::new(new.save_and_register(&self.home, &protection).await?)))
     }
 }
@@ -144,12 +170,12 @@ impl Kith {
         show: Function,
         ask_code: Function,
     ) -> Answer<Account> {
-        let wishes = Wishes { name, label, password: password.into() };
+        let input = ClaimInput { name, label, password: password.into() };
         let front = Callbacks { show, ask_code, options: self.options.clone() };
         let mut opened = None;
         let outcome = run(aborted, async {
-            let device = match self.open_or_finish(&parse(&link)?, &wishes).await? {
-                Opened::Open(claim) => self.follow(opened.insert(claim), &wishes, &front).await?,
+            let device = match self.open_or_finish(&parse(&link)?, &input).await? {
+                Opened::Open(claim) => self.run_claim(opened.insert(claim), &input, &front).await?,
                 Opened::Finished(device) => *device,
             };
             self.account(device)

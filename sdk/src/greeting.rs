@@ -2,10 +2,11 @@
 
 use js_sys::Promise;
 use kith_client_core::Confirmed;
+use kith_client_core::protocol::sas::SasCode;
 use serde_json::json;
 use wasm_bindgen::prelude::*;
 
-use crate::values::{Answer, data, parse, run};
+use crate::values::{Answer, data, invalid, parse, run};
 
 #[wasm_bindgen]
 pub struct Greeting(pub(crate) kith_client_core::Greeting);
@@ -45,6 +46,12 @@ impl GreeterCode {
 
 #[wasm_bindgen]
 impl ClaimerCheck {
+    /// What cannot be a code is no guess at it, so it must not use the state up.
+    pub async fn expect_well_formed(&self, aborted: Promise, code: String) -> Answer<()> {
+        let fault = invalid("That cannot be a code, which has 4 letters and digits. Ask again.");
+        run(aborted, async { SasCode::is_well_formed(&code).then_some(()).ok_or(fault) }).await
+    }
+
     pub async fn confirm(self, aborted: Promise, code: String, profile: String) -> Answer<()> {
         run(aborted, async {
             let profile = parse(&profile.to_uppercase())?;

@@ -15,6 +15,7 @@ use crate::values::{Answer, data, date, handle, invalid, parse, run};
 pub struct Kith {
     pub(crate) home: Home,
     pub(crate) options: Options,
+    pub(crate) host: Host,
 }
 
 impl Kith {
@@ -28,7 +29,11 @@ impl Kith {
     #[wasm_bindgen(constructor)]
     pub fn new(host: Host) -> Self {
         let home = Home::on(host.clone());
-        Self { options: Options::new(host.clone(), host).with_home(home.clone()), home }
+        Self {
+            options: Options::new(host.clone(), host.clone()).with_home(home.clone()),
+            home,
+            host,
+        }
     }
 
     pub async fn create_organization(

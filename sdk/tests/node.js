@@ -7,7 +7,7 @@ import { play } from "./story.js";
 const [link, folder, carolsHome] = process.argv.slice(2);
 const input = createInterface({ input: process.stdin });
 const lines = input[Symbol.asyncIterator]();
-await play((name) => open(fileStorage(`${folder}/${name}`)), link, {
+await play(open, (name) => fileStorage(`${folder}/${name}`), link, {
   show: console.log,
   ask: async () => (await lines.next()).value,
 });

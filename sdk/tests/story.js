@@ -38,19 +38,49 @@ async function greetOutsider(account, token, outside) {
   outside.show(`Read this code: ${shown.code}`);
   const check = await shown.waitForClaimer();
   expect(await codeOf(shown.waitForClaimer()), "spent");
+  expect(await codeOf(check.confirm("37T")), "invalid_input");
   await check.confirm(await outside.ask("Type the code"));
   await greeting.dispose();
 }
 
-export async function play(open, link, outside) {
-  const [old, bobs, fresh] = ["old", "bob", "new"].map(open);
+/** A storage that takes no write while `room.isLeft` is false. */
+function limited(storage, room) {
+  return {
+    load: () => storage.load(),
+    write: (name, content) => (room.isLeft ? storage.write(name, content) : Promise.reject(new Error("it is full"))),
+    remove: (name) => storage.remove(name),
+  };
+}
+
+export async function play(open, storageOf, link, outside) {
+  const room = { isLeft: true };
+  const old = open(storageOf("old"));
+  const bobs = open(limited(storageOf("bob"), room));
+  const fresh = open(storageOf("new"));
   const password = "correct horse";
   const alice = await old.bootstrap(link, { name: "Alice", email: "alice@example.com", deviceLabel: "old", password });
   expect(await codeOf(old.unlock(alice.deviceId, "wrong")), "wrong_password");
 
   const forBob = await alice.inviteUser("bob@example.com");
   const [joining, admitting] = phoneCall();
-  const [bob] = await Promise.all([bobs.claim(forBob.link, claimOptions("Bob", joining)), help(alice, forBob.token, admitting)]);
+  expect(forBob.isMailed, false);
+  // Bob's storage fills up in the middle of the greeting, and he makes room when he is told.
+  const asBob = claimOptions("Bob", joining);
+  let complaints = 0;
+  const fillAndFree = (progress) => {
+    if (progress.kind === "read_out") room.isLeft = false;
+    if (progress.kind === "not_saved") {
+      complaints += 1;
+      room.isLeft = true;
+    }
+    asBob.onProgress(progress);
+  };
+  const [bob] = await Promise.all([
+    bobs.claim(forBob.link, { ...asBob, onProgress: fillAndFree }),
+    help(alice, forBob.token, admitting),
+  ]);
+  expect(complaints, 1);
+  await bobs.unlock(bob.deviceId, password);
   const forCarol = await alice.inviteUser("carol@example.com");
   outside.show(`Carol's link: ${forCarol.link}`);
   await greetOutsider(alice, forCarol.token, outside);
@@ -59,6 +89,8 @@ export async function play(open, link, outside) {
   expect(await codeOf(alice.protect({ recipients, threshold: 1.5 })), "invalid_input");
   await alice.protect({ recipients, threshold: 2 });
   await alice.putSecret("disk", new Uint8Array([0, 255]));
+  expect(await alice.deleteUnreadableSecrets(), 0);
+  expect((await alice.secrets())[0].name, "disk");
   await bob.checkShares(alice.userId);
   expect((await alice.standing()).own.health, "healthy");
 
@@ -85,7 +117,7 @@ export async function play(open, link, outside) {
   fresh.close();
   expect(await codeOf(fresh.devices()), "closed");
 
-  const reopened = open("new");
+  const reopened = open(storageOf("new"));
   outside.show("Carol's turn");
   const back = await recover(reopened, invitation.link, password, outside);
   expect(back.userId, alice.userId);

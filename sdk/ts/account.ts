@@ -138,8 +138,14 @@ export class Account {
     return this.#remote.call("secret", [name], signal);
   }
 
+  /** One that a thief or the server has altered is left out, so that it hides none of the others. */
   secrets({ signal }: Abortable = {}): Promise<SecretEntry[]> {
     return this.#remote.call("secrets", [], signal);
+  }
+
+  /** Removes those that `secrets` leaves out, and says how many there were. */
+  deleteUnreadableSecrets({ signal }: Abortable = {}): Promise<number> {
+    return this.#remote.call("delete_unreadable_secrets", [], signal);
   }
 
   deleteSecret(name: string, { signal }: Abortable = {}): Promise<void> {

@@ -59,9 +59,11 @@ export class ClaimerCheck {
 
   /**
    * Checks the code that the claimer reads out. If it matches, this hands the shares over, or admits
-   * the device or the user. `profile` is for a new user.
+   * the device or the user. `profile` is for a new user. After `invalid_input`, call it again: what was
+   * typed cannot be a code, and has not been tried.
    */
-  confirm(code: string, { profile = "standard", signal }: { profile?: Profile } & Abortable = {}): Promise<void> {
-    return this.#remote.call("!confirm", [code, profile], signal);
+  async confirm(code: string, { profile = "standard", signal }: { profile?: Profile } & Abortable = {}): Promise<void> {
+    await this.#remote.call("expect_well_formed", [code], signal);
+    await this.#remote.call("!confirm", [code, profile], signal);
   }
 }

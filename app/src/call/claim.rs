@@ -118,12 +118,15 @@ where
     let usual = &screen.state.settings.home;
     let mut home = usual.clone();
     let device = loop {
-        match save(home.clone()).await {
-            Err(error) if matches!(error, Error::File { .. }) || error.is_temporary() => {
+        let outcome = save(home.clone()).await;
+        let is_unsaved = matches!(outcome, Err(Error::File { .. }));
+        screen.change(|view| view.has_unsaved_keys = is_unsaved);
+        match outcome {
+            Err(error) if is_unsaved || error.is_temporary() => {
                 let folder = screen.ask(Step::Unsaved(error.to_string())).await;
                 home = folder
                     .filter(|folder| !folder.is_empty())
-                    .map_or_else(|| usual.clone(), Home::new);
+                    .map_or_else(|| usual.clone(), |folder| Home::typed(&folder));
             }
             outcome => break outcome?,
         }

@@ -20,7 +20,7 @@ use crate::state::State;
 use crate::words::explain_error;
 
 /// How long the other side may take to be told that this one has left.
-const FAREWELL: Duration = Duration::from_secs(3);
+const LEAVE_TIMEOUT: Duration = Duration::from_secs(3);
 
 pub(crate) struct Call {
     pub(crate) view: Mutex<View>,
@@ -111,7 +111,7 @@ impl Screen {
                 *self.state.last_used.lock() = now;
                 self.change(|view| view.step = Step::Ended(ending));
             }
-            let _ = tokio::time::timeout(FAREWELL, leave).await;
+            let _ = tokio::time::timeout(LEAVE_TIMEOUT, leave).await;
             drop(stopped);
         });
     }

@@ -75,6 +75,8 @@ pub(crate) struct View {
     /// About the last attempt.
     pub(crate) warning: Option<String>,
     pub(crate) is_server_away: bool,
+    /// New keys are in memory only, so the call must not end.
+    pub(crate) has_unsaved_keys: bool,
 }
 
 impl View {
@@ -92,6 +94,7 @@ impl View {
             delays: Vec::new(),
             warning: None,
             is_server_away: false,
+            has_unsaved_keys: false,
         }
     }
 

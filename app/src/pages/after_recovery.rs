@@ -72,8 +72,14 @@ pub(crate) async fn submit(visit: &Visit) -> Result<Response> {
             aftermath.keep_lost_devices()
         };
         if wants("renew") {
-            renewal.deal().await?;
-            said.push("New shares are dealt.");
+            said.push(match renewal.deal().await {
+                Ok(()) => "New shares are dealt.",
+                Err(error) if error.is_temporary() => return Err(error.into()),
+                Err(_) => {
+                    "The same people cannot take new shares, so the ones just used still work. \
+                     Choose your people again now."
+                }
+            });
         }
     }
     if wants("parsec") {

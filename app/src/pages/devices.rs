@@ -19,6 +19,8 @@ struct Row {
     added: String,
     is_this_one: bool,
     is_locked: bool,
+    /// Its key file is on this computer.
+    is_here: bool,
 }
 
 #[derive(Template)]
@@ -35,24 +37,19 @@ pub(super) fn name_of(device: &Device) -> String {
 }
 
 pub(crate) async fn list(visit: &Visit) -> Result<Response> {
-    let Account { client, standing, ledger } = visit.account_in_emergency().await?;
+    let Account { client, standing, .. } = visit.account_in_emergency().await?;
     let own = client.device();
-    let mut all = ledger.devices_of(own.user_id);
-    // The devices inside setups are nobody's to hold. A stock server does not say which they are.
-    let is_in_setup = |device: &Device| {
-        standing.bound_devices.contains(&device.id)
-            || (!standing.has_safeguards
-                && device.purpose != kith_protocol::data::DevicePurpose::Standard)
-    };
-    all.retain(|device| !is_in_setup(device));
+    let all = client.own_devices(&standing).await?;
+    let files: Vec<_> = visit.state.settings.home.devices()?.into_iter().flatten().collect();
     let row = |device: &Device| Row {
         id: device.id,
         name: name_of(device),
         added: visit.when(device.created_on),
         is_this_one: device.id == own.device_id,
         is_locked: standing.locked_devices.contains(&device.id),
+        is_here: files.iter().any(|file| file.device_id == device.id),
     };
-    let mut devices: Vec<_> = all.into_iter().rev().map(row).collect();
+    let mut devices: Vec<_> = all.iter().rev().map(row).collect();
     devices.sort_by_key(|row| (!row.is_this_one, row.is_locked));
     render(&Devices {
         frame: visit.frame("devices"),
@@ -106,11 +103,46 @@ pub(crate) async fn lock(visit: &Visit) -> Result<Response> {
     visit.done("devices", "Locked. The people whose shares you hold are told to deal new ones.")
 }
 
+/// The key file of the device that the request names. The app deletes none that still works.
+async fn locked_file(visit: &Visit) -> Result<DeviceFile> {
+    let id: DeviceId = visit.fields.get("device")?;
+    let standing = visit.account().await?.standing;
+    if standing.locked_devices.contains(&id) { file_of(visit, id) } else { Err(Problem::Gone) }
+}
+
+pub(crate) async fn ask_to_forget(visit: &Visit) -> Result<Response> {
+    let file = locked_file(visit).await?;
+    let question = Question {
+        title: format!("Remove {} from this computer?", file.label),
+        paragraphs: vec![
+            "It is locked, so it can no longer use your account. Removing it deletes its keys, \
+             and Kith stops offering it when it starts."
+                .into(),
+        ],
+        action: "forget-device",
+        hidden: vec![("device", file.device_id.to_string())],
+        buttons: vec![("", "Remove it")],
+        is_dangerous: true,
+        back: "devices".into(),
+        ..Question::default()
+    };
+    question.ask(visit, "devices")
+}
+
+pub(crate) async fn forget(visit: &Visit) -> Result<Response> {
+    let file = locked_file(visit).await?;
+    visit.state.settings.home.forget(&file)?;
+    visit.done("devices", format!("{} is gone from this computer.", file.label))
+}
+
 /// As it is on disk now.
-fn own_file(visit: &Visit) -> Result<DeviceFile> {
-    let id = visit.client()?.device().device_id;
+fn file_of(visit: &Visit, id: DeviceId) -> Result<DeviceFile> {
     let mut files = visit.state.settings.home.devices()?.into_iter().flatten();
     files.find(|file| file.device_id == id).ok_or(Problem::Gone)
+}
+
+fn own_file(visit: &Visit) -> Result<DeviceFile> {
+    file_of(visit, visit.client()?.device().device_id)
 }
 
 pub(crate) async fn change_password(visit: &Visit) -> Result<Response> {

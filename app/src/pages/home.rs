@@ -5,7 +5,7 @@ use axum::response::Response;
 use kith_client_core::{Attention, Caution, SetupStanding};
 use kith_protocol::commands::Invitation;
 use kith_protocol::data::Health;
-use kith_protocol::{counted, span_in_words};
+use kith_protocol::{UserId, counted, span_in_words};
 
 use super::parts::{Circle, Person};
 use crate::problem::Result;
@@ -149,79 +149,78 @@ async fn calls_for_help(visit: &Visit, account: &Account) -> Result<Vec<Task>> {
 /// A recovery of the user's own account has the banner. Here it gets only its particulars.
 fn task(visit: &Visit, attention: Attention) -> Option<Task> {
     let request_page = super::requests::page_of;
-    let (tone, title, text, button, page): (_, String, String, _, String) = match attention {
+    Some(match attention {
         Attention::OwnRecovery { by, timing, .. } => {
             let now = visit.state.now();
             let delay = Caution::delay(&timing, now).map(|delay| delay.in_words(now));
-            (
-                "bad",
-                format!("{} has started a recovery of your account", by.name()),
-                delay.unwrap_or("It can go ahead now.".into()),
-                "See what happened",
-                "activity".into(),
-            )
+            Task {
+                tone: "bad",
+                title: format!("{} has started a recovery of your account", by.name()),
+                text: delay.unwrap_or("It can go ahead now.".into()),
+                button: "See what happened".into(),
+                page: "activity".into(),
+            }
         }
-        Attention::OwnRequest { request, asks_to, .. } => (
-            "degraded",
-            format!("One of your devices has asked to {asks_to}"),
-            "If that was not you, somebody has that device.".into(),
-            "Look",
-            request_page(&request),
-        ),
-        Attention::SharesExposed { reason, .. } => (
-            "degraded",
-            "Some of your shares may be in the wrong hands".into(),
-            reason,
-            "Deal new shares",
-            "protect".into(),
-        ),
-        Attention::SetupAtRisk { reason, .. } => (
-            "degraded",
-            "Your protection needs mending".into(),
-            visit.everyday(&reason),
-            "Mend it",
-            "protect".into(),
-        ),
-        Attention::NewActivity { latest, count, .. } => {
-            let newest = latest.first().map(|entry| visit.everyday(&entry.summary));
-            (
-                "none",
-                format!("{} on your account", counted(count as usize, "new event")),
-                newest.unwrap_or_default(),
-                "Review",
-                "activity".into(),
-            )
-        }
-        Attention::RequestToDecide { owner, request, asks_to, .. } => (
-            "degraded",
-            format!("{} asks to {asks_to}", owner.name()),
-            "You can approve it or reject it.".into(),
-            "Decide",
-            request_page(&request),
-        ),
-        Attention::MutualNeed(other) => (
-            "none",
-            format!("You and {} each need the other", other.name()),
-            "If you both lose your devices, neither of you gets back in.".into(),
-            "Add somebody",
-            "protect".into(),
-        ),
-        Attention::SoleAdministrator => (
-            "none",
-            "You are the only administrator".into(),
-            "If your device is stolen, only whoever runs the server can lock it.".into(),
-            "Appoint another",
-            "people".into(),
-        ),
+        Attention::OwnRequest { request, asks_to, .. } => Task {
+            tone: "degraded",
+            title: format!("One of your devices has asked to {asks_to}"),
+            text: "If that was not you, somebody has that device.".into(),
+            button: "Look".into(),
+            page: request_page(&request),
+        },
+        Attention::SharesExposed { reason, .. } => Task {
+            tone: "degraded",
+            title: "Some of your shares may be in the wrong hands".into(),
+            text: reason,
+            button: "Deal new shares".into(),
+            page: "protect".into(),
+        },
+        Attention::SetupAtRisk { reason, .. } => Task {
+            tone: "degraded",
+            title: "Your protection needs mending".into(),
+            text: visit.everyday(&reason),
+            button: "Mend it".into(),
+            page: "protect".into(),
+        },
+        Attention::NewActivity { latest, count, .. } => Task {
+            tone: "none",
+            title: format!("{} on your account", counted(count as usize, "new event")),
+            text: latest.first().map(|entry| visit.everyday(&entry.summary)).unwrap_or_default(),
+            button: "Review".into(),
+            page: "activity".into(),
+        },
+        Attention::RequestToDecide { owner, request, asks_to, .. } => Task {
+            tone: "degraded",
+            title: format!("{} asks to {asks_to}", owner.name()),
+            text: "You can approve it or reject it.".into(),
+            button: "Decide".into(),
+            page: request_page(&request),
+        },
+        Attention::MutualNeed(other) => Task {
+            tone: "none",
+            title: format!("You and {} each need the other", other.name()),
+            text: "If you both lose your devices, neither of you gets back in.".into(),
+            button: "Add somebody".into(),
+            page: "protect".into(),
+        },
+        Attention::SoleAdministrator => Task {
+            tone: "none",
+            title: "You are the only administrator".into(),
+            text: "If your device is stolen, only whoever runs the server can lock it.".into(),
+            button: "Appoint another".into(),
+            page: "people".into(),
+        },
         _ => return None,
-    };
-    Some(Task { tone, title, text, button: button.into(), page })
+    })
 }
 
 /// It needs no certificate, so nothing that is wrong with them can stop it.
 pub(crate) async fn veto(visit: &Visit) -> Result<Response> {
-    let Some(client) = visit.state.client() else { return go("start?veto=1") };
-    let owner = visit.fields.get("user").unwrap_or(client.device().user_id);
+    let named: Option<UserId> = visit.fields.get("user").ok();
+    let Some(client) = visit.state.client() else {
+        return go(&named.map_or("start?veto=1".into(), |id| format!("start?veto=1&user={id}")));
+    };
+    let owner = named.unwrap_or(client.device().user_id);
     let was_stopped = client.veto_recovery(owner).await?;
     if let Some(session) =
         visit.state.session.lock().as_mut().filter(|_| owner == client.device().user_id)

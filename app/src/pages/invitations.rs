@@ -3,7 +3,7 @@
 use askama::Template;
 use axum::response::Response;
 use kith_client_core::{Client, Invitees};
-use kith_protocol::commands::{EmailSent, Invitation};
+use kith_protocol::commands::Invitation;
 use kith_protocol::data::{InvitationKind, Profile};
 use kith_protocol::{Token, counted};
 
@@ -71,10 +71,7 @@ pub(crate) async fn send(visit: &Visit) -> Result<Response> {
     };
     let outcomes = visit.client()?.invite_users(&list.emails, fields.has("mail")).await?;
     let invited: Vec<_> = outcomes.iter().flatten().collect();
-    let mailed = invited
-        .iter()
-        .filter(|sent| fields.has("mail") && sent.email_sent == EmailSent::Success)
-        .count();
+    let mailed = invited.iter().filter(|sent| sent.is_mailed).count();
     let mut said = format!("{} made.", counted(invited.len(), "invitation"));
     said += match mailed {
         _ if invited.is_empty() => "",

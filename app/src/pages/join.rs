@@ -116,12 +116,12 @@ pub(crate) async fn submit(visit: &Visit) -> Result<Response> {
         }
         InvitationInfo::Device { .. } => Joining::AsDevice,
         InvitationInfo::Recovery { .. } if fields.has("password") => {
-            return recover(visit, claim, fields.text("password"), label).await;
+            return recover(visit, claim, fields.text("password"), Some(label)).await;
         }
         InvitationInfo::Recovery { .. } => {
             let password = new_password(fields)?;
             visit.state.settings.home.erase_claims_of(claim.recovery()?.setup().0)?;
-            return recover(visit, claim, password, label).await;
+            return recover(visit, claim, password, Some(label)).await;
         }
     };
     let protection = new_protection(fields).await?;
@@ -142,16 +142,21 @@ async fn start_organization(visit: &Visit, link: &Link, label: DeviceLabel) -> R
     visit.done("home", format!("{} has started, and you are its administrator.", link.organization))
 }
 
+/// With no `label`, the device gets the one that was chosen when the recovery began.
 async fn recover(
     visit: &Visit,
     claim: Claim,
     password: &str,
-    label: DeviceLabel,
+    label: Option<DeviceLabel>,
 ) -> Result<Response> {
     let mut recovery = Box::new(claim.recovery()?);
     let home = visit.state.settings.home.clone();
     let keep = move |password: &str| Ok((recovery.keep_in(&home, password)?, recovery));
     let (protection, recovery) = with_password(password, keep).await.map_err(not_the_one_chosen)?;
+    let label = match label.or(recovery.earlier_label().cloned()) {
+        Some(label) => label,
+        None => visit.state.settings.machine_name.parse()?,
+    };
     visit.state.pasted.lock().take();
     start_claim(&visit.state, claim, Joining::ByRecovery(recovery), label, protection).await;
     go("call")
@@ -186,10 +191,7 @@ pub(crate) async fn resume(visit: &Visit) -> Result<Response> {
     let options = visit.state.options().clone();
     let ending = match Claim::open(&link, &options).await {
         Err(Error::InvitationClosed(ending)) => ending,
-        claim => {
-            return recover(visit, claim?, password, visit.state.settings.machine_name.parse()?)
-                .await;
-        }
+        claim => return recover(visit, claim?, password, None).await,
     };
     let saved = home.claim_to_finish(&link, ending)?.ok_or(Error::InvitationClosed(ending))?;
     let (new, protection) =

@@ -29,6 +29,7 @@ struct People {
     total: usize,
     /// `None` on a server that does not say.
     at_risk: Option<usize>,
+    can_remind: bool,
 }
 
 /// It is empty on a stock server.
@@ -44,7 +45,7 @@ pub(super) fn health_of(coverage: &Coverage) -> Option<Health> {
 }
 
 pub(crate) async fn list(visit: &Visit) -> Result<Response> {
-    let Account { client, ledger, .. } = visit.account_in_emergency().await?;
+    let Account { client, standing, ledger } = visit.account_in_emergency().await?;
     let coverage = coverage(&client).await?;
     let suspended = client.suspended_users().await?;
     let mut users = ledger.users();
@@ -78,6 +79,7 @@ pub(crate) async fn list(visit: &Visit) -> Result<Response> {
         pager,
         total,
         at_risk: (!coverage.is_empty()).then_some(at_risk),
+        can_remind: standing.can_remind,
     })
 }
 

@@ -2,15 +2,18 @@
 
 use askama::Template;
 use axum::response::Response;
-use kith_client_core::{Error, User};
+use kith_client_core::{Dependant, Error, User};
 use kith_protocol::data::{DevicePurpose, Profile};
-use kith_protocol::{DeviceId, series};
+use kith_protocol::{DeviceId, counted, series};
 
 use super::confirm::Question;
 use super::parts::{Choice, Person, health_in_words};
 use super::people::{coverage, health_of};
 use crate::problem::{Problem, Result};
 use crate::visit::{Account, Frame, Visit, render};
+
+/// How many of the people who rely on somebody are named.
+const DEPENDANTS_SHOWN: usize = 10;
 
 #[derive(Template)]
 #[template(path = "person.html")]
@@ -19,6 +22,7 @@ struct PersonPage {
     person: Person,
     is_me: bool,
     has_safeguards: bool,
+    can_remind: bool,
     state: Option<(&'static str, &'static str)>,
     reason: String,
     helpers: String,
@@ -63,6 +67,7 @@ pub(crate) async fn show(visit: &Visit) -> Result<Response> {
         person: user.into(),
         is_me: user.id == account.client.device().user_id,
         has_safeguards: account.standing.has_safeguards,
+        can_remind: account.standing.can_remind,
         state: known.as_ref().map(|known| health_in_words(health_of(known))),
         reason: setup.map(|setup| visit.everyday(&setup.reason)).unwrap_or_default(),
         helpers: series(
@@ -131,6 +136,16 @@ pub(crate) async fn set_profile(visit: &Visit) -> Result<Response> {
     visit.done(&page_of(user), "Their role is changed.")
 }
 
+fn consequence(those: &[Dependant], fate: &str) -> Option<String> {
+    let shown = those.iter().take(DEPENDANTS_SHOWN);
+    let mut names: Vec<_> = shown.map(|one| one.owner.email().to_string()).collect();
+    if those.len() > names.len() {
+        names.push(format!("{} more", those.len() - names.len()));
+    }
+    let count = counted(those.len(), "colleague");
+    (!those.is_empty()).then(|| format!("{count} {fate}: {}.", series(names, "and")))
+}
+
 pub(crate) async fn ask_to_revoke(visit: &Visit) -> Result<Response> {
     let account = visit.account().await?;
     let user = named(visit, &account)?;
@@ -145,13 +160,8 @@ pub(crate) async fn ask_to_revoke(visit: &Visit) -> Result<Response> {
         dependants => {
             let (weakened, broken): (Vec<_>, Vec<_>) =
                 dependants?.into_iter().partition(|one| one.others_suffice);
-            for (those, fate) in [
-                (broken, "could no longer get back in"),
-                (weakened, "would have one person fewer to call"),
-            ] {
-                let names = series(those.iter().map(|one| one.owner.email()), "and");
-                warnings.extend((!those.is_empty()).then(|| format!("{names} {fate}.")));
-            }
+            warnings.extend(consequence(&broken, "could no longer get back in"));
+            warnings.extend(consequence(&weakened, "would have one person fewer to call"));
         }
     }
     let question = Question {

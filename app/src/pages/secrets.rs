@@ -24,6 +24,7 @@ struct Secrets {
     frame: Frame,
     secrets: Vec<Row>,
     removed: Vec<Row>,
+    unreadable: usize,
     is_unsupported: bool,
 }
 
@@ -47,12 +48,13 @@ struct Secret<'a> {
 
 pub(crate) async fn list(visit: &Visit) -> Result<Response> {
     let client = visit.client()?;
-    let (present, history) = match client.secrets().await {
+    let (present, history) = match client.secret_list().await {
         Err(Error::Unsupported) => {
             return render(&Secrets {
                 frame: visit.frame("secrets"),
                 secrets: Vec::new(),
                 removed: Vec::new(),
+                unreadable: 0,
                 is_unsupported: true,
             });
         }
@@ -63,7 +65,8 @@ pub(crate) async fn list(visit: &Visit) -> Result<Response> {
         name: printable(name),
         when: visit.when(time),
     };
-    let secrets: Vec<_> = present.iter().map(|one| row(&one.name, one.updated_on)).collect();
+    let secrets: Vec<_> =
+        present.secrets.iter().map(|one| row(&one.name, one.updated_on)).collect();
     let mut removed: Vec<Row> = Vec::new();
     for version in history {
         let row = row(&version.secret.name, version.replaced_on);
@@ -71,7 +74,13 @@ pub(crate) async fn list(visit: &Visit) -> Result<Response> {
             removed.push(row);
         }
     }
-    render(&Secrets { frame: visit.frame("secrets"), secrets, removed, is_unsupported: false })
+    render(&Secrets {
+        frame: visit.frame("secrets"),
+        secrets,
+        removed,
+        unreadable: present.unreadable(),
+        is_unsupported: false,
+    })
 }
 
 /// A server of the first release keeps none.
@@ -85,7 +94,8 @@ async fn history(client: &Client) -> Result<Vec<kith_client_core::SecretVersion>
 /// The name that the request's alias stands for, with its present value if it has one.
 async fn named(visit: &Visit, client: &Client) -> Result<(String, Option<SecretValue>)> {
     let is_it = |name: &str| visit.state.alias(name.as_bytes()) == visit.fields.text("id");
-    if let Some(secret) = client.secrets().await?.into_iter().find(|one| is_it(&one.name)) {
+    let present = client.secret_list().await?.secrets;
+    if let Some(secret) = present.into_iter().find(|one| is_it(&one.name)) {
         return Ok((secret.name, Some(secret.value)));
     }
     let earlier = history(client).await?.into_iter().find(|one| is_it(&one.secret.name));
@@ -147,6 +157,12 @@ pub(crate) async fn remove(visit: &Visit) -> Result<Response> {
     let client = visit.client()?;
     client.delete_secret(&named(visit, &client).await?.0).await?;
     visit.done("secrets", "It is removed. You can bring it back for at least 30 days.")
+}
+
+pub(crate) async fn remove_unreadable(visit: &Visit) -> Result<Response> {
+    let client = visit.client()?;
+    client.delete_unreadable_secrets(&client.secret_list().await?).await?;
+    visit.done("secrets", "What did not open is removed.")
 }
 
 pub(crate) async fn restore(visit: &Visit) -> Result<Response> {

@@ -3,7 +3,7 @@
 use askama::Template;
 use axum::response::Response;
 use kith_client_core::{DeviceFile, Home};
-use kith_protocol::{DeviceId, printable};
+use kith_protocol::{DeviceId, UserId, printable};
 
 use crate::problem::{Problem, Result};
 use crate::visit::{Frame, Visit, go, render};
@@ -26,6 +26,8 @@ struct Start {
     has_unfinished_recovery: bool,
     /// The person has pressed Veto, and must unlock first.
     is_for_veto: bool,
+    /// For an administrator's veto, whose recovery it is.
+    vetoed_user: Option<UserId>,
 }
 
 #[derive(Template)]
@@ -77,6 +79,7 @@ pub(crate) fn show(visit: &Visit) -> Result<Response> {
         unreadable: faults.map(|error| error.to_string()).collect(),
         has_unfinished_recovery: home.saved_claims().is_ok_and(|claims| !claims.is_empty()),
         is_for_veto: visit.fields.has("veto"),
+        vetoed_user: visit.fields.get("user").ok(),
     })
 }
 

@@ -9,7 +9,7 @@ use kith_server::backup::{self, Key};
 
 use crate::files::quoted;
 use crate::settings::Storage;
-use crate::terminal::{note, say, warn};
+use crate::terminal::{note, say, warn, when};
 
 #[derive(Args)]
 pub(crate) struct Backup {
@@ -82,8 +82,8 @@ impl Restore {
         if self.check {
             let summary = backup::review(&config, &self.file).await?;
             say(format!(
-                "The backup of {} is whole: {} rows. It opens with {}.",
-                summary.created_on,
+                "The backup is whole. It was taken {}, and has {} rows. It opens with {}.",
+                when(summary.created_on),
                 summary.rows,
                 what_opens(&summary.key)
             ));
@@ -94,7 +94,7 @@ impl Restore {
         } else {
             backup::restore(&config, &self.file, self.replace).await?
         };
-        say(format!("Restored {} rows, as they were at {}.", summary.rows, summary.created_on));
+        say(format!("Restored {} rows, as they were {}.", summary.rows, when(summary.created_on)));
         warn(
             "Whatever happened after that is undone, revocations and device locks too. Make those \
              again.",
@@ -105,6 +105,12 @@ impl Restore {
                 quoted(path)
             )),
             key => note(format!("Next: `kith serve`. It opens with {}.", what_opens(key))),
+        }
+        if summary.needs_adoption {
+            note(
+                "This database only reads from its keepers. If it is to replace the server that \
+                 dealt their shards, two operators then run `kith custody adopt`.",
+            );
         }
         Ok(())
     }

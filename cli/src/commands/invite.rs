@@ -87,7 +87,7 @@ impl Delivery {
         }
         say(&link);
         match sent.email_sent {
-            EmailSent::Success if self.send_email => note("The link has been mailed."),
+            _ if sent.is_mailed => note("The link has been mailed."),
             EmailSent::Success => {}
             EmailSent::RecipientRefused => {
                 warn("The mail server refused that address. Pass the link on yourself.")
@@ -187,7 +187,7 @@ async fn invite_all(client: &Client, file: &Path, send_email: bool, format: Form
         json!({
             "email": email.as_str(),
             "link": sent.map(|sent| sent.link.to_http_url()),
-            "mailed": sent.is_some_and(|sent| send_email && sent.email_sent == EmailSent::Success),
+            "mailed": sent.is_some_and(|sent| sent.is_mailed),
             "problem": outcome.as_ref().err().map(ToString::to_string),
         })
     });

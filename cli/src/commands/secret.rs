@@ -10,7 +10,7 @@ use kith_protocol::data::SecretValue;
 use kith_protocol::{last_argument, printable};
 use serde_json::json;
 
-use crate::failure::bad_input;
+use crate::failure::{Kind, bad_input};
 use crate::files;
 use crate::listing::Format;
 use crate::person::Person;
@@ -41,7 +41,13 @@ pub(crate) enum Secret {
     List(Format),
     /// Remove a secret. It stays in its history for 30 days beyond your waiting period
     #[command(after_help = "Example:\n  kith secret rm disk-key")]
-    Rm { name: String },
+    Rm {
+        #[arg(required_unless_present = "unreadable")]
+        name: Option<String>,
+        /// Remove those that do not open, such as junk that a thief has stored
+        #[arg(long, conflicts_with = "name")]
+        unreadable: bool,
+    },
     /// List the earlier versions of a secret, or of all your secrets
     #[command(after_help = "Example:\n  kith secret history disk-key")]
     History {
@@ -98,22 +104,9 @@ impl Secret {
                         .and_then(|()| std::io::stdout().flush())?,
                 }
             }
-            Self::List(format) => {
-                let all = client.secrets().await?.into_iter();
-                let rows = all.map(|one| {
-                    json!({
-                        "name": one.name,
-                        "bytes": one.value.expose().len(),
-                        "updated_on": one.updated_on.to_string(),
-                    })
-                });
-                format.print(
-                    &["name", "bytes", "updated_on"],
-                    rows.collect(),
-                    "You have no secret. Store one with `kith secret put NAME`.",
-                );
-            }
-            Self::Rm { name } => {
+            Self::List(format) => list(&client, format).await?,
+            Self::Rm { name: None, .. } => remove_unreadable(&client, person).await?,
+            Self::Rm { name: Some(name), .. } => {
                 client.secret(name.trim()).await?;
                 confirm(&format!("Remove {}?", printable(&name)), person.yes).await?;
                 client.delete_secret(name.trim()).await?;
@@ -139,6 +132,41 @@ impl Secret {
         }
         Ok(())
     }
+}
+
+async fn list(client: &Client, format: Format) -> Result<()> {
+    let list = client.secret_list().await?;
+    let rows = list.secrets.iter().map(|one| {
+        json!({
+            "name": one.name,
+            "bytes": one.value.expose().len(),
+            "updated_on": one.updated_on.to_string(),
+        })
+    });
+    let if_none = "You have no secret. Store one with `kith secret put NAME`.";
+    format.print(&["name", "bytes", "updated_on"], rows.collect(), if_none);
+    match list.unreadable() {
+        0 => Ok(()),
+        unreadable => Err(Kind::Untrusted.saying(format!(
+            "Kith cannot open {}, which a thief or the server has altered. Tell an administrator. \
+             `kith secret history` shows what you can restore. To remove the rest:\n  kith secret \
+             rm --unreadable",
+            counted(unreadable, "stored secret")
+        ))),
+    }
+}
+
+async fn remove_unreadable(client: &Client, person: &Person) -> Result<()> {
+    let list = client.secret_list().await?;
+    if list.unreadable() == 0 {
+        say("Every secret opens. Nothing was removed.");
+        return Ok(());
+    }
+    let secrets = counted(list.unreadable(), "unreadable secret");
+    confirm(&format!("Remove {secrets}?"), person.yes).await?;
+    client.delete_unreadable_secrets(&list).await?;
+    say(format!("Removed {secrets}. Earlier versions are still in `kith secret history`."));
+    Ok(())
 }
 
 async fn history(client: &Client, name: Option<&str>, format: Format) -> Result<()> {

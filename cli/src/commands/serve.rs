@@ -58,8 +58,10 @@ impl Serve {
         ));
         if server.is_sealed() {
             terminal::say("It is sealed until its keepers or its operators open it.");
+            suggest("kith custody status", &server);
+        } else if let Ok(false) = server.has_organizations().await {
+            suggest("kith org create MyTeam", &server);
         }
-        terminal::say(format!("Next: {}", next_command(&server)));
         stop.await;
         tracing::info!("stopping");
         server.shutdown().await;
@@ -67,12 +69,9 @@ impl Serve {
     }
 }
 
-fn next_command(server: &Server) -> String {
-    let mut command = String::from(if server.is_sealed() {
-        "kith custody status"
-    } else {
-        "kith org create MyTeam"
-    });
+/// Prints a command, with the flags that it needs to reach this server.
+fn suggest(command: &str, server: &Server) {
+    let mut command = command.to_owned();
     let url = server.url().to_string();
     if url.trim_end_matches('/') != LOCAL_SERVER {
         command += &format!(" --server {url}");
@@ -82,5 +81,5 @@ fn next_command(server: &Server) -> String {
     {
         command += &format!(" --admin-token-file {}", files::quoted(&file));
     }
-    command
+    terminal::say(format!("Next: {command}"));
 }

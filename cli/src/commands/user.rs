@@ -49,6 +49,12 @@ pub(crate) struct Target {
 
 impl User {
     pub(super) async fn run(self, person: &Person) -> Result<()> {
+        if let Self::Lock(target) | Self::Unlock(target) = &self
+            && target.org.is_none()
+            && target.token.is_file_named()
+        {
+            warn("Without --org, this acts from your device, and the admin token is not used.");
+        }
         match self {
             Self::List(format) => list(&person.connect().await?, format).await?,
             Self::Lock(Target { email, org: None, .. }) => lock(person, &email).await?,

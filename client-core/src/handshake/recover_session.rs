@@ -24,6 +24,7 @@ impl<F: FrontEnd> ClaimSession<'_, F> {
             return Ok(new);
         }
         self.catch_up(recovery).await?;
+        recovery.note_label(&label);
         save(recovery, self.front).await;
         if let Some(delay) = delay(self.claim).await? {
             self.front.show(Progress::Delayed(delay));

@@ -108,7 +108,7 @@ impl Ledger {
     }
 
     /// Whether the organization has only one administrator, whose stolen device nobody could lock.
-    pub fn has_sole_administrator(&self) -> bool {
+    pub(crate) fn has_sole_administrator(&self) -> bool {
         let is_administrator =
             |user: &&User| user.revoked_on.is_none() && user.profile == Profile::Admin;
         self.users.values().filter(is_administrator).count() == 1

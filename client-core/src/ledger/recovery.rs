@@ -30,7 +30,7 @@ pub struct Setup {
 
 impl Setup {
     /// Whether the recipients who pass `counts` reach the threshold.
-    pub fn is_reached_by(&self, counts: impl Fn(&UserId) -> bool) -> bool {
+    pub(crate) fn is_reached_by(&self, counts: impl Fn(&UserId) -> bool) -> bool {
         let counted = self.weights.iter().filter(|(id, _)| counts(id));
         let weight: usize = counted.map(|(_, weight)| usize::from(weight.get())).sum();
         weight >= self.threshold.get().into()

@@ -34,20 +34,30 @@ pub(crate) struct Batch {
 
 /// The newest timestamp of a topic, and how many certificates bear it.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Tip(Option<DateTime>, usize);
+pub(super) struct Tip {
+    timestamp: Option<DateTime>,
+    count: usize,
+}
+
+/// How far the checking of a batch has come.
+struct Progress {
+    done: usize,
+    total: usize,
+}
 
 impl Tip {
     /// Only a certificate signed together with the one before it may share its timestamp.
     pub(super) fn advance(&mut self, timestamp: DateTime, is_companion: bool) -> Rule {
-        let same = self.0 == Some(timestamp);
-        rule(self.0 < Some(timestamp) || (same && is_companion), "it is out of order")?;
-        *self = Self(Some(timestamp), if same { self.1 + 1 } else { 1 });
+        let same = self.timestamp == Some(timestamp);
+        rule(self.timestamp < Some(timestamp) || (same && is_companion), "it is out of order")?;
+        self.timestamp = Some(timestamp);
+        self.count = if same { self.count + 1 } else { 1 };
         Ok(())
     }
 
     /// Just short of the tip, so that the server has to show that it still has it.
     fn cursor(self) -> Option<DateTime> {
-        self.0.map(|newest| newest - Duration::from_micros(1))
+        self.timestamp.map(|newest| newest - Duration::from_micros(1))
     }
 
     /// Takes the tip off the front of a batch, where it must be.
@@ -60,12 +70,12 @@ impl Tip {
             // Only its place is looked at. It is dropped, since the ledger has its own copy.
             signed
                 .decode()
-                .is_ok_and(|claimed| Some(timestamp(&claimed.assume_verified())) == self.0)
+                .is_ok_and(|claimed| Some(timestamp(&claimed.assume_verified())) == self.timestamp)
         };
-        if !batch.get(..self.1).is_some_and(|front| front.iter().all(at_tip)) {
+        if !batch.get(..self.count).is_some_and(|front| front.iter().all(at_tip)) {
             return Err(Error::HistoryLost("certificates"));
         }
-        batch.drain(..self.1);
+        batch.drain(..self.count);
         Ok(())
     }
 }
@@ -101,7 +111,8 @@ impl Ledger {
     }
 
     pub(crate) fn covers(&self, other: &Self) -> bool {
-        self.common_tip.0 >= other.common_tip.0 && self.recovery_tip.0 >= other.recovery_tip.0
+        self.common_tip.timestamp >= other.common_tip.timestamp
+            && self.recovery_tip.timestamp >= other.recovery_tip.timestamp
     }
 
     pub(crate) fn history(&self) -> &History {
@@ -129,7 +140,7 @@ impl Ledger {
     }
 
     fn with(mut self, batch: Batch, source: Source<'_>) -> Result<Self> {
-        let mut progress = (0, batch.common.len() + batch.recovery.len());
+        let mut progress = Progress { done: 0, total: batch.common.len() + batch.recovery.len() };
         self.take_in(&batch.common, Self::apply_common, source, &mut progress)?;
         self.take_in(&batch.recovery, Self::apply_recovery, source, &mut progress)?;
         self.me()?;
@@ -148,7 +159,7 @@ impl Ledger {
         certificates: &[Signed<T>],
         apply: fn(&mut Self, T) -> Rule<VerifyKey>,
         source: Source<'_>,
-        (done, total): &mut (usize, usize),
+        Progress { done, total }: &mut Progress,
     ) -> Result<()> {
         for chunk in certificates.chunks(CHUNK) {
             let invalid = |index: usize, why: &str| {
@@ -161,10 +172,9 @@ impl Ledger {
             for (index, content) in on_every_core(chunk, Signed::decode).into_iter().enumerate() {
                 let content = content
                     .map_err(|error| invalid(index, &format!("it cannot be read ({error})")))?;
-                keys.push((
-                    &chunk[index],
-                    apply(self, content.assume_verified()).map_err(|why| invalid(index, why))?,
-                ));
+                let key =
+                    apply(self, content.assume_verified()).map_err(|why| invalid(index, why))?;
+                keys.push((&chunk[index], key));
             }
             if let Source::Server(options) = source {
                 let signed =

@@ -104,16 +104,19 @@ impl Parser<'_> {
             let or = self.sees(&["or"]);
             let in_conjunction =
                 !joined_by_or && alternatives.iter().any(|parts| !parts.is_empty());
-            if (listed.len() > 1 && (!(and || or) || (or && in_conjunction)))
-                || (and && after_comma && (joined_by_or || alternatives.len() > 1))
-            {
+            // As in `A, B`, or in `A and B, C or D`.
+            let is_unclear_list = listed.len() > 1 && !and && (!or || in_conjunction);
+            // As in `A or B, and C`.
+            let is_unclear_and = and && after_comma && (joined_by_or || alternatives.len() > 1);
+            if is_unclear_list || is_unclear_and {
                 return Err(
                     "its commas can be read in two ways. Use `and`, `or` and parentheses.".into()
                 );
             }
             for (place, part) in listed.into_iter().enumerate() {
+                let is_joined_by_and = if place == 0 { !joined_by_or } else { and };
                 match alternatives.last_mut() {
-                    Some(last) if if place == 0 { !joined_by_or } else { and } => last.push(part),
+                    Some(last) if is_joined_by_and => last.push(part),
                     _ => alternatives.push(vec![part]),
                 }
             }

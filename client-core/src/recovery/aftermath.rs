@@ -57,10 +57,12 @@ impl Renewal {
         self.setup.is_some()
     }
 
-    /// Replaces the setup with one of the same people and weights.
+    /// Replaces the setup with one of the same people and weights, leaving out any who are revoked.
     pub async fn deal(self) -> Result<()> {
         let Some(setup) = self.setup else { return Ok(()) };
-        let weights: Vec<_> = setup.weights.into_iter().collect();
+        let ledger = self.client.sync().await?;
+        let mut weights: Vec<_> = setup.weights.into_iter().collect();
+        weights.retain(|&(id, _)| ledger.user(id).is_ok_and(|user| user.revoked_on.is_none()));
         self.client.plan_recovery(&weights, setup.threshold).await?.replace().await
     }
 }

@@ -95,6 +95,7 @@ impl Claim {
                 heard: Default::default(),
                 revealed: None,
                 link: Some(self.link.to_parsec_url()),
+                label: None,
             },
             journal: None,
         })
@@ -136,6 +137,15 @@ impl Recovery {
             }
         };
         Ok(self.journal.insert(journal).protection.clone())
+    }
+
+    /// What the new device was to be called, if [`Recovery::keep_in`] has found an earlier claim.
+    pub fn earlier_label(&self) -> Option<&DeviceLabel> {
+        self.progress.label.as_ref()
+    }
+
+    pub(crate) fn note_label(&mut self, label: &DeviceLabel) {
+        self.progress.label = Some(label.clone());
     }
 
     fn save(&self) -> Result<()> {
@@ -286,23 +296,14 @@ impl Recovery {
 
     async fn search(&self) -> Result<(LocalDevice, BTreeSet<UserId>)> {
         let heard = &self.progress.heard;
-        let mut refused = Vec::new();
-        let mut ciphered_data = None;
+        let mut reveals = Reveals::default();
         for shares in search::candidates(heard, self.threshold) {
             crate::platform::yield_now().await;
             let Ok(envelope) = shamir::combine(self.threshold, shares.iter().copied()) else {
                 continue;
             };
             let Ok(secret) = RecoverySecret::from_envelope(&envelope) else { continue };
-            if ciphered_data.is_none() && !refused.contains(&secret.reveal_token) {
-                ciphered_data = self
-                    .fetch(&secret.reveal_token)
-                    .await?
-                    .map(|data| (secret.reveal_token.clone(), data));
-                refused.push(secret.reveal_token.clone());
-            }
-            if let Some((_, data)) =
-                ciphered_data.as_ref().filter(|(token, _)| *token == secret.reveal_token)
+            if let Some(data) = reveals.data_for(&secret.reveal_token, self).await?
                 && let Ok(spare) = LocalDevice::unlock(data, &secret.data_key)
             {
                 return Ok((spare, search::dissenters(heard, self.threshold, &shares, &envelope)));
@@ -330,5 +331,26 @@ impl Recovery {
             RecoveryRevealReply::BadRevealToken => Ok(None),
             other => Err(refusal(&other)),
         }
+    }
+}
+
+/// What the server has answered to each token, so that it is asked about none twice.
+#[derive(Default)]
+struct Reveals {
+    refused: Vec<Token>,
+    /// The right token, and the ciphered data.
+    accepted: Option<(Token, Bytes)>,
+}
+
+impl Reveals {
+    /// The ciphered data, if this is the right token.
+    async fn data_for(&mut self, token: &Token, recovery: &Recovery) -> Result<Option<&Bytes>> {
+        if self.accepted.is_none() && !self.refused.contains(token) {
+            match recovery.fetch(token).await? {
+                Some(data) => self.accepted = Some((token.clone(), data)),
+                None => self.refused.push(token.clone()),
+            }
+        }
+        Ok(self.accepted.as_ref().filter(|(right, _)| right == token).map(|(_, data)| data))
     }
 }

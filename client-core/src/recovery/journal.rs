@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use kith_protocol::address::{Action, Link};
 use kith_protocol::crypto::{Digest, PasswordAlgorithm};
 use kith_protocol::data::LocalDevice;
-use kith_protocol::{Bytes, DateTime, Token, UserId, Wire, wire_struct};
+use kith_protocol::{Bytes, DateTime, DeviceLabel, Token, UserId, Wire, wire_struct};
 
 use super::search::Heard;
 use crate::{Error, ErrorKind, Home, NewDevice, Options, Protection, Result};
@@ -24,6 +24,8 @@ wire_struct! {
         revealed: Option<Revealed>,
         /// The last link used, so that the claim can go on without it being pasted again.
         link: Option<String> = None,
+        /// What the new device was to be called.
+        label: Option<DeviceLabel> = None,
     }
 
     struct ClaimFile["type" = "kith_claim_1"] {

@@ -72,7 +72,7 @@ impl SetupStanding {
     }
 
     /// Whether the setup works now, and would not without this recipient.
-    pub fn needs(&self, recipient: UserId) -> bool {
+    pub(crate) fn needs(&self, recipient: UserId) -> bool {
         let is_present = |id: &UserId| !self.absent.contains(id);
         self.setup.is_reached_by(is_present)
             && !self.setup.is_reached_by(|id| is_present(id) && *id != recipient)
@@ -101,6 +101,8 @@ impl SetupStanding {
 pub struct Standing {
     /// Whether the server has Kith's safeguards: waiting periods, vetoes, locks and receipts.
     pub has_safeguards: bool,
+    /// Whether [`Client::remind`] works, which takes a Kith server that sends mail.
+    pub can_remind: bool,
     /// The organization's policy.
     pub policy: PolicyInForce,
     /// The user's own setup.
@@ -144,6 +146,12 @@ impl Standing {
         self.held.iter().find(|held| held.setup.owner == owner)
     }
 
+    /// Whether somebody is recovering the user's own account, and a veto would still stop them.
+    pub fn is_being_recovered(&self) -> bool {
+        let is_pending = |own: &SetupStanding| self.recovery_of(own.setup.owner).is_some();
+        self.own.as_ref().is_some_and(|own| own.is_revealed || is_pending(own))
+    }
+
     /// The pending recovery of an account, if there is one.
     pub fn recovery_of(&self, owner: UserId) -> Option<&RecoveryUnderWay> {
         self.recoveries.iter().find(|recovery| recovery.owner == owner)
@@ -174,6 +182,7 @@ impl Client {
         }
         Ok(Standing {
             has_safeguards: true,
+            can_remind: state.sends_mail,
             all_requests,
             new_activity: state.new_activity,
             new_activity_count: state.new_activity_count,

@@ -112,7 +112,7 @@ impl Approvals {
         let shards =
             self.files.iter().map(|path| shards::read(path)).collect::<Result<Vec<_>>>()?;
         let mut proposal = match &self.ticket {
-            Some(path) => self.take_up(path).await?,
+            Some(path) => self.take_up(path, &request).await?,
             None => self.server.post(nodes.first(), "proposals", &request).await?,
         };
         let ticket = proposal.ticket.take().unwrap_or_default();
@@ -151,15 +151,21 @@ impl Approvals {
         Ok(applied)
     }
 
-    async fn take_up(&self, path: &Path) -> Result<ProposalSummary> {
+    async fn take_up(&self, path: &Path, request: &ChangeRequest) -> Result<ProposalSummary> {
         let text = Zeroizing::new(files::text(path)?.trim().to_owned());
         let ticket: Token = text.parse().map_err(|_| files::wrong(path, "it holds no ticket"))?;
         let id = format!("{:.16}", ticket.digest());
         let nodes = &self.server.nodes;
-        Ok(ProposalSummary {
-            ticket: Some(text),
-            ..nodes.get(nodes.first(), &route(&id)?, None).await?
-        })
+        let proposal: ProposalSummary = nodes.get(nodes.first(), &route(&id)?, None).await?;
+        if proposal.command != request.command() {
+            return Err(bad_input(format!(
+                "That ticket is for another change. Nothing was changed. Take it up with:\n  kith \
+                 custody {} --ticket {}",
+                printable(&proposal.command),
+                quoted(path)
+            )));
+        }
+        Ok(ProposalSummary { ticket: Some(text), ..proposal })
     }
 
     /// It outlasts an outage of the server, since the proposal does.
@@ -182,7 +188,9 @@ impl Approvals {
                 }
                 answer => {
                     is_away = false;
-                    if std::mem::replace(&mut proposal, answer?).approvals != proposal.approvals {
+                    let approvals_before = proposal.approvals;
+                    proposal = answer?;
+                    if proposal.approvals != approvals_before {
                         say_count(&proposal);
                     }
                 }

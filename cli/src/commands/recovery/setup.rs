@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use clap::Args;
-use kith_client_core::{Attention, Client, Error, Ledger, Standing};
+use kith_client_core::{Attention, Client, Error, Ledger, SUGGESTED_WAITING_PERIOD, Standing};
 use kith_protocol::{Count, UserId, printable, span_in_words};
 
 use crate::commands::policy::who_can_recover;
@@ -143,14 +143,15 @@ async fn propose_wait(person: &Person) -> Result<Option<Duration>> {
         "Without a waiting period, your recipients could recover your account before you had time \
          to veto it.",
     );
+    let suggested = format!("{}d", SUGGESTED_WAITING_PERIOD.as_secs() / 86_400);
     if person.yes || !terminal::is_interactive() {
-        note("To have one: kith recovery wait 3d");
+        note(format!("To have one: kith recovery wait {suggested}"));
         return Ok(None);
     }
+    let question = format!("How long should a recovery wait? Up to 30d, or none [{suggested}]");
     loop {
-        let answer =
-            ask("How long should a recovery wait? Up to 30d, or none [3d]", "Give --wait.").await?;
-        match parse::waiting_period(if answer.is_empty() { "3d" } else { &answer }) {
+        let answer = ask(&question, "Give --wait.").await?;
+        match parse::waiting_period(if answer.is_empty() { &suggested } else { &answer }) {
             Ok(period) => return Ok(Some(period)),
             Err(why) => warn(why),
         }
