@@ -7,6 +7,7 @@
 
 mod browser;
 mod ceremony;
+mod costs;
 mod custody;
 mod mail;
 mod process;
@@ -22,12 +23,12 @@ use std::time::Duration;
 
 pub use browser::Browser;
 pub use ceremony::*;
+pub use costs::{Cost, measure_costs};
 pub use custody::{BRISK, Estate};
 pub use mail::{Mail, MailServer};
 pub use process::{Desk, Node, Output, Process, free_address, kith};
 pub use proxy::{Exchange, Proxy};
 pub use raw::{Raw, Stream, http};
-pub use relay::Relay;
 pub use site::{ADMIN_TOKEN, Place, Site, Time, postgres};
 pub use team::{Member, Team, count};
 pub use terminal::Terminal;

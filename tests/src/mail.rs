@@ -20,12 +20,16 @@ pub struct Mail {
     pub subject: String,
     pub body: String,
     pub headers: Vec<String>,
+    pub id: String,
 }
 
 #[derive(Default)]
 struct State {
     inbox: Vec<Mail>,
     silent: bool,
+    /// How many more messages it reads to their end, and then asks to have again later.
+    deferrals: usize,
+    ignores_quit: bool,
 }
 
 pub struct MailServer {
@@ -92,6 +96,16 @@ impl MailServer {
     /// While silent, it accepts connections and never answers. It drops them afterwards.
     pub fn set_silent(&self, silent: bool) {
         self.state.lock().silent = silent;
+    }
+
+    /// The next message is kept, yet answered with a refusal that may pass.
+    pub fn defer_next(&self) {
+        self.state.lock().deferrals += 1;
+    }
+
+    /// From now on, it keeps the connection open and never answers `QUIT`.
+    pub fn ignore_quit(&self) {
+        self.state.lock().ignores_quit = true;
     }
 
     /// All that has come since the last call, once the outbox holds nothing but what is being
@@ -164,6 +178,7 @@ async fn serve(
                 known = true;
                 "235 ok\r\n"
             }
+            "QUIT" if state.lock().ignores_quit => "",
             "QUIT" => "221 bye\r\n",
             _ if !known => "530 5.7.0 authenticate first\r\n",
             "RCPT" if line.contains("nobody@") => "550 5.1.1 no such user\r\n",
@@ -176,11 +191,14 @@ async fn serve(
                 while !text.ends_with("\r\n.\r\n") {
                     text += &turn(&mut stream, "").await?;
                 }
-                state
-                    .lock()
-                    .inbox
-                    .push(parse(&text[..text.len() - 3], std::mem::take(&mut envelope)));
-                "250 ok\r\n"
+                let mut state = state.lock();
+                state.inbox.push(parse(&text[..text.len() - 3], std::mem::take(&mut envelope)));
+                if state.deferrals > 0 {
+                    state.deferrals -= 1;
+                    "451 4.3.0 try again\r\n"
+                } else {
+                    "250 ok\r\n"
+                }
             }
             _ => "250 ok\r\n",
         };
@@ -193,6 +211,7 @@ fn parse(text: &str, envelope: Vec<String>) -> Mail {
     Mail {
         envelope,
         name: message.to().and_then(|to| to.first()?.name()).unwrap_or_default().into(),
+        id: message.message_id().unwrap().into(),
         subject: message.subject().unwrap().into(),
         body: message.body_text(0).unwrap().replace("\r\n", "\n"),
         headers: message.headers().iter().map(|header| header.name().to_owned()).collect(),

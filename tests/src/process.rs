@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU16, Ordering};
 use kith_client_core::{Home, Protection};
 use kith_protocol::address::ServerAddress;
 use kith_protocol::crypto::PasswordAlgorithm;
-use rustix::process::{Pid, Signal, kill_process};
+use rustix::process::{Pid, Resource, Rlimit, Signal, kill_process, prlimit};
 use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncWriteExt, BufReader};
 use tokio::process::{Child, Command};
 use tokio::sync::watch;
@@ -29,16 +29,19 @@ pub fn free_address() -> SocketAddr {
 
 /// `kith`, with nothing of the test's environment but its `PATH`.
 pub fn kith(home: &Path) -> Command {
+    isolated(&built_binary(), home)
+}
+
+fn built_binary() -> PathBuf {
     let own = std::env::current_exe().unwrap();
-    let binary = own
-        .ancestors()
-        .skip(1)
-        .take(2)
-        .map(|folder| folder.join("kith"))
-        .find(|path| path.is_file());
-    let mut command = Command::new(binary.expect(
+    let mut candidates = own.ancestors().skip(1).take(2).map(|folder| folder.join("kith"));
+    candidates.find(|path| path.is_file()).expect(
         "`kith` is not built: run `cargo build` first, or test with --workspace and no --test",
-    ));
+    )
+}
+
+fn isolated(binary: &Path, home: &Path) -> Command {
+    let mut command = Command::new(binary);
     command
         .env_clear()
         .env("HOME", home)
@@ -156,6 +159,12 @@ impl Process {
         kill_process(Pid::from_raw(self.id() as i32).unwrap(), signal).unwrap();
     }
 
+    /// Limits the size of the files that it writes, as a full disk would.
+    pub fn set_room(&self, bytes: Option<u64>) {
+        let pid = Pid::from_raw(self.id() as i32);
+        prlimit(pid, Resource::Fsize, Rlimit { current: bytes, maximum: None }).unwrap();
+    }
+
     pub async fn kill(&mut self) {
         self.child.kill().await.unwrap();
     }
@@ -182,6 +191,8 @@ impl Process {
 pub struct Desk {
     folder: tempfile::TempDir,
     pub env: Vec<(&'static str, String)>,
+    /// In place of the `kith` that has just been built.
+    binary: Option<PathBuf>,
 }
 
 impl Desk {
@@ -189,6 +200,7 @@ impl Desk {
         Self {
             folder: tempfile::tempdir().unwrap(),
             env: vec![("KITH_PASSWORD", "correct horse".into())],
+            binary: None,
         }
     }
 
@@ -217,6 +229,16 @@ impl Desk {
         self
     }
 
+    /// With the last release of `kith` installed.
+    pub fn released(self) -> Self {
+        let binary = std::env::var_os("KITH_TEST_RELEASED").expect("set KITH_TEST_RELEASED");
+        Self { binary: Some(binary.into()), ..self }
+    }
+
+    pub fn upgraded(self) -> Self {
+        Self { binary: None, ..self }
+    }
+
     pub fn root(&self) -> &Path {
         self.folder.path()
     }
@@ -234,7 +256,8 @@ impl Desk {
     }
 
     pub fn command(&self, line: &str) -> Command {
-        let mut command = kith(self.root());
+        let binary = self.binary.clone().unwrap_or_else(built_binary);
+        let mut command = isolated(&binary, self.root());
         command.args(line.split_whitespace()).envs(self.env.iter().cloned());
         command
     }
@@ -259,8 +282,8 @@ pub struct Node {
     pub url: ServerAddress,
     pub address: SocketAddr,
     pub process: Process,
-    command: Command,
-    _desk: Desk,
+    line: String,
+    desk: Desk,
 }
 
 impl Node {
@@ -270,18 +293,25 @@ impl Node {
 
     pub async fn launch(desk: Desk, line: &str) -> Self {
         let address = free_address();
-        let mut command = desk.command(&format!("{line} --listen {address}"));
-        let mut process = Process::spawn(&mut command);
+        let line = format!("{line} --listen {address}");
+        let mut process = desk.start(&line);
         let url =
             process.expect("is listening on ").await.split(',').next().unwrap().parse().unwrap();
-        Self { url, address, process, command, _desk: desk }
+        Self { url, address, process, line, desk }
     }
 
     /// Kills it with SIGKILL, if it still runs, and starts it again.
     pub async fn restart(&mut self) {
         let _ = self.process.child.kill().await;
-        self.process = Process::spawn(&mut self.command);
+        self.process = self.desk.start(&self.line);
         self.process.expect("is listening on ").await;
+    }
+
+    /// Stops a released `kith`, and starts today's in its place.
+    pub async fn upgrade(&mut self) {
+        self.stop().await;
+        self.desk.binary = None;
+        self.restart().await;
     }
 
     pub async fn stop(&mut self) -> Output {

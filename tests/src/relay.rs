@@ -12,16 +12,16 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::mpsc;
 use tokio::task::{JoinHandle, JoinSet};
 
-pub struct Relay {
+pub(crate) struct Relay {
     /// The database's URL, by way of the relay.
-    pub url: String,
+    pub(crate) url: String,
     round_trips: Arc<AtomicUsize>,
     task: JoinHandle<()>,
 }
 
 impl Relay {
     /// `url` is like `postgresql://postgres@127.0.0.1:5432/kith`. Each round trip gains `delay`.
-    pub async fn start(url: &str, delay: Duration) -> Self {
+    pub(crate) async fn start(url: &str, delay: Duration) -> Self {
         let authority = url.split(['@', '/']).nth(3).unwrap();
         let database: SocketAddr = authority.parse().unwrap();
         assert!(database.ip().is_loopback(), "the database must be on loopback");
@@ -38,11 +38,11 @@ impl Relay {
         Self { url, round_trips, task }
     }
 
-    /// The round trips that `work` takes.
-    pub async fn count(&self, work: impl Future) -> usize {
+    /// The outcome of `work`, and the round trips that it has taken.
+    pub(crate) async fn count<T>(&self, work: impl Future<Output = T>) -> (T, usize) {
         let before = self.round_trips.load(Ordering::SeqCst);
-        work.await;
-        self.round_trips.load(Ordering::SeqCst) - before
+        let outcome = work.await;
+        (outcome, self.round_trips.load(Ordering::SeqCst) - before)
     }
 }
 

@@ -207,4 +207,9 @@ impl Site {
     pub async fn team(&self) -> Team {
         Team::start(&self.url, &self.time).await
     }
+
+    /// A team whose name is fit for the manual's pictures.
+    pub async fn acme(&self) -> Team {
+        Team::called("Acme", &self.url, ADMIN_TOKEN, &self.time).await
+    }
 }

@@ -48,7 +48,17 @@ impl Team {
     }
 
     pub async fn with_token(server: &ServerAddress, token: &str, time: &Time) -> Self {
-        let name = format!("T{}", &UserId::generate().to_string()[..12]).parse().unwrap();
+        let name = format!("T{}", &UserId::generate().to_string()[..12]);
+        Self::called(&name, server, token, time).await
+    }
+
+    pub(crate) async fn called(
+        name: &str,
+        server: &ServerAddress,
+        token: &str,
+        time: &Time,
+    ) -> Self {
+        let name = name.parse().unwrap();
         let options = time.options();
         let link = Administration::new(server, token, &options)
             .unwrap()
@@ -206,6 +216,13 @@ impl Member {
         };
         self.raw.expect("ok", request).await;
         Self::new(&self.raw, device)
+    }
+
+    /// Puts bytes that decrypt to nothing in the place of a secret.
+    pub async fn store_junk(&self, name: &str) {
+        let slot = NamedSecret::slot(&self.device().user_realm_key, name);
+        let junk = SecretPut { slot, ciphertext: Bytes(vec![0; 552]), replace: true };
+        self.raw.expect("ok", junk).await;
     }
 
     pub async fn is_locked(&self) -> bool {

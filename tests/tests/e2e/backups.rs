@@ -77,3 +77,18 @@ async fn a_restore_checks_first_and_overwrites_nothing_unasked() {
     }
     assert_eq!(site.place.sql("SELECT COUNT(*) FROM users").await, [2]);
 }
+
+#[tokio::test]
+async fn a_restore_that_fails_while_it_restarts_the_waits_changes_nothing() {
+    let mut site = Site::start().await;
+    let team = site.team().await;
+    team.guard().await;
+    let desk = Desk::operator(&site.place, None);
+    // Only restarting the waits reads the policy.
+    site.place.sql("UPDATE policies SET certificate = substr(certificate, 1, 8)").await;
+    desk.run("backup file").await.ok();
+    site.stop().await;
+    site.place.sql("UPDATE users SET mailed_until = 4711").await;
+    desk.run("restore file --replace").await.exits(1).says("the policy does not decode");
+    assert_eq!(site.place.sql("SELECT mailed_until FROM users").await, [4711]);
+}

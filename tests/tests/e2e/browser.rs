@@ -80,7 +80,7 @@ async fn an_operator_unseals_logs_in_and_looks_around() {
     visit("console", "of 1000 healthy", "organizations").await;
     visit("console/organizations/Acme", "dave@example.com is frozen", "organization").await;
     submit("[rel=next]", "", "Page 2 of").await;
-    submit("a.none", "", "yet to run").await;
+    submit("a.none", "", "yet to protect").await;
     visit("console/audit", "Every chain holds", "audit").await;
     submit("[name=action]", "policy", "1 in all").await;
     estate.keepers.pop();

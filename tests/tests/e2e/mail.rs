@@ -63,6 +63,21 @@ async fn names_stay_text_in_headers() {
 }
 
 #[tokio::test]
+async fn notices_show_an_outsider_no_names() {
+    let mail = MailServer::start(false).await;
+    let site = mail.site().await;
+    let team = site.team().await;
+    let guest = team.add_as("Guest", kith_protocol::data::Profile::Outsider).await;
+    guest.protect(&[(&team.admin, 1)], 1).await.unwrap();
+    team.admin.invite_recovery(guest.id, false).await.unwrap();
+    team.admin.lock_user(guest.id, true).await.unwrap();
+    let mut letters = mail.take(&site.place).await;
+    letters.retain(|letter| letter.envelope == ["guest@example.com"]);
+    assert_eq!(letters.iter().filter(|one| one.body.contains("Another user has")).count(), 2);
+    assert!(letters.iter().all(|letter| !letter.body.contains("zoe@")), "{letters:?}");
+}
+
+#[tokio::test]
 async fn a_dead_mail_server_blocks_no_request_and_loses_no_notice() {
     let mail = MailServer::start(false).await;
     let mut site = mail.site().await;
@@ -87,6 +102,25 @@ async fn a_dead_mail_server_blocks_no_request_and_loses_no_notice() {
             "dave: A recovery of alice@example.com has started"
         ]
     );
+}
+
+#[tokio::test]
+async fn a_letter_keeps_its_id_across_tries_and_is_sent_once_it_is_accepted() {
+    let mail = MailServer::start(false).await;
+    let site = mail.site().await;
+    let zoe = site.team().await.admin;
+    mail.defer_next();
+    zoe.invite_user("eve@example.com".parse().unwrap(), true).await.unwrap();
+    let deferred = "SELECT COUNT(*) FROM outbox WHERE tries = 1";
+    eventually("the deferral", async || site.place.sql(deferred).await == [1]).await;
+    mail.ignore_quit();
+    site.time.skip(DAY);
+    let tries = mail.take(&site.place).await;
+    let [first, second] = &tries[..] else { panic!("two tries are due: {tries:?}") };
+    assert_eq!(first.id, second.id);
+
+    zoe.invite_user("fay@example.com".parse().unwrap(), true).await.unwrap();
+    assert_ne!(mail.take(&site.place).await[0].id, first.id);
 }
 
 #[tokio::test]

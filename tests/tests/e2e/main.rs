@@ -30,6 +30,7 @@ mod operations;
 mod platform;
 mod policy;
 mod recipes;
+mod released;
 mod requests;
 mod resilience;
 mod round_trips;

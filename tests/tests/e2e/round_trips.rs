@@ -3,46 +3,41 @@
 
 use std::time::Duration;
 
-use kith_protocol::commands::{CertificateGet, EmptyMap};
 use kith_tests::*;
-
-/// The fewest round trips of a poll, a setup and a deletion. A first use also prepares statements,
-/// and a background job may be counted with any one.
-async fn round_trips(team: &Team, relay: &Relay) -> [usize; 3] {
-    let [alice, bob, carol, dave] = team.cast().await;
-    let recipients = [bob.id, carol.id, dave.id];
-    let mut fewest = [usize::MAX; 3];
-    for _ in 0..8 {
-        let now = team.now();
-        let poll = CertificateGet {
-            common_after: Some(now),
-            shamir_recovery_after: Some(now),
-            sequester_after: None,
-            realm_after: EmptyMap,
-        };
-        let deletion = alice.deletion(now, &recipients, now + Duration::from_micros(1));
-        let counts = [
-            relay.count(alice.raw.expect("ok", poll)).await,
-            relay.count(alice.raw.expect("ok", alice.blank_setup(&recipients, 2, now))).await,
-            relay.count(alice.raw.expect("ok", deletion)).await,
-        ];
-        fewest = std::array::from_fn(|place| fewest[place].min(counts[place]));
-    }
-    fewest
-}
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
-async fn a_poll_takes_one_round_trip_and_a_setup_or_a_deletion_four() {
-    let mut place = Place::postgres().await;
-    let relay = Relay::start(place.database.as_ref().unwrap(), Duration::ZERO).await;
-    place.database = Some(relay.url.clone());
-    let site = Site::at(place, |_| {}).await;
-    assert_eq!(round_trips(&site.team().await, &relay).await, [1, 4, 4]);
-
-    let team = site.team().await;
-    team.admin.change_policy(|policy| policy.min_threshold = count(2)).await;
-    assert_eq!(round_trips(&team, &relay).await, [1, 4, 4]);
+async fn each_request_takes_the_round_trips_that_the_manual_gives() {
+    let costs = measure_costs(Duration::ZERO, 8).await;
+    // A first use also prepares statements, and a background job may be counted with any request.
+    let fewest = |cost: &Cost| (cost.request, *cost.round_trips.iter().min().unwrap());
+    let expected = [
+        ("certificate_get", 1),
+        ("shamir_recovery_setup", 4),
+        ("invite_new_shamir_recovery", 5),
+        ("recovery_veto", 5),
+        ("invite_cancel", 5),
+        ("invite_claimer_start_greeting_attempt", 5),
+        ("invite_greeter_start_greeting_attempt", 5),
+        ("invite_claimer_step", 5),
+        ("invite_greeter_step", 4),
+        ("invite_greeter_step, with the shares", 5),
+        ("invite_claimer_cancel_greeting_attempt", 5),
+        ("invite_shamir_recovery_reveal", 5),
+        ("invite_complete", 5),
+        ("shamir_recovery_delete", 4),
+        ("secret_put", 4),
+        ("secret_put, in place of another", 5),
+        ("secret_delete", 5),
+        ("invite_new_user", 5),
+        ("user_create", 4),
+        ("invite_new_device", 4),
+        ("device_create", 4),
+        ("user_update", 5),
+        ("user_lock", 5),
+        ("user_revoke", 5),
+    ];
+    assert_eq!(costs.iter().map(fewest).collect::<Vec<_>>(), expected);
 }
 
 #[tokio::test]

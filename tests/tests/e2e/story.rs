@@ -73,6 +73,10 @@ async fn a_new_server_prints_a_command_that_works() {
         );
         assert_eq!(mode & 0o077, 0);
     }
+
+    server.kill().await;
+    let mut node = Node::launch(desk, "serve").await;
+    assert!(!node.stop().await.all.contains("org create"));
 }
 
 #[tokio::test]

@@ -10,7 +10,7 @@ use super::Seat;
 async fn an_administrator_among_a_thousand() {
     let mail = MailServer::start(false).await;
     let site = mail.site().await;
-    let team = site.team().await;
+    let team = site.acme().await;
     let [alice, bob, ..] = team.protected_cast().await;
     team.add_as("Yan", Profile::Admin).await;
     for number in 0..994 {
@@ -33,7 +33,7 @@ async fn an_administrator_among_a_thousand() {
     zoe.keys("[name=name]", "desk").await;
     zoe.keys("[name=shape]", "any 2 of bob@example.com, carol@example.com, nobody@example.com\n")
         .await;
-    zoe.sees("Nobody here has the email nobody@example.com").await;
+    zoe.sees("Template “desk”: Nobody here has the email nobody@example.com").await;
     zoe.inspect("rules").await;
     for field in ["name", "shape"] {
         zoe.evaluate(&format!("document.querySelector('[name={field}]').value = ''")).await;
@@ -77,6 +77,7 @@ async fn an_administrator_among_a_thousand() {
     zoe.click("Revoke their account").await;
     zoe.sees("alice@example.com, colleague000@example.com").await;
     zoe.sees("could no longer get back in").await;
+    zoe.sees(" more.").await;
     zoe.inspect("revoke").await;
     zoe.click("Revoke for good").await;
     zoe.sees("This has been asked for").await;

@@ -186,3 +186,21 @@ async fn it_never_locks_in_the_middle_of_a_greeting_and_a_waiting_claim_goes_on(
     assert_eq!(get(&format!("{helper}secrets")).await.status(), 200);
     assert_says(text(&format!("{claimer}call")).await, "Type the code that Bob");
 }
+
+#[tokio::test]
+async fn a_veto_for_somebody_else_outlasts_the_unlocking() {
+    let site = Site::start().await;
+    let team = site.team().await;
+    let [alice, bob, ..] = team.protected_cast().await;
+    bob.invite_recovery(alice.id, false).await.unwrap();
+    let desk = Desk::of(&team.admin);
+    let (_app, ticket) = launch(&desk).await;
+    let base = enter(&ticket).await;
+    let locked = post(&format!("{base}veto"), &format!("user={}", alice.id)).await;
+    let page = text(&format!("{base}{}", locked.headers()["location"].to_str().unwrap())).await;
+    assert_says(page, &format!(r#"<input type="hidden" name="user" value="{}">"#, alice.id));
+    let device = team.admin.device().device_id;
+    let form = format!("device={device}&password=correct+horse&veto=1&user={}", alice.id);
+    post(&format!("{base}unlock"), &form).await;
+    assert!(bob.standing().await.unwrap().recoveries.is_empty());
+}

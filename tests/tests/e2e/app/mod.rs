@@ -1,6 +1,7 @@
 //! The app: its guards by raw requests, and its stories in real Chromium.
 
 mod administration;
+mod bad_day;
 mod guards;
 mod stories;
 

@@ -142,6 +142,7 @@ async fn the_whole_story_with_a_restart_halfway() {
     new.click("Bring back").await;
     new.sees("Disk key is back").await;
     new.click("Activity").await;
+    new.sees("on a recovery device, added the device “new laptop”").await;
     new.inspect("activity").await;
     new.click("Devices").await;
     new.sees("Locked").await;
@@ -153,7 +154,7 @@ async fn the_whole_story_with_a_restart_halfway() {
 #[ignore = "needs chromium, chromedriver and `npm ci`"]
 async fn a_wrong_code_and_a_terminal_on_the_other_side() {
     let site = Site::start().await;
-    let [alice, bob, carol, _] = site.team().await.protected_cast().await;
+    let [alice, bob, carol, _] = site.acme().await.protected_cast().await;
     let browser = Browser::start().await;
     let helper = Seat::of(&browser, &bob).await;
     let link = carol.invite_recovery(alice.id, false).await.unwrap().link.to_http_url();
@@ -195,7 +196,7 @@ async fn a_wrong_code_and_a_terminal_on_the_other_side() {
 #[ignore = "needs chromium, chromedriver and `npm ci`"]
 async fn the_banner_comes_even_when_locked_and_vetoes() {
     let site = Site::start().await;
-    let [alice, bob, ..] = site.team().await.protected_cast().await;
+    let [alice, bob, ..] = site.acme().await.protected_cast().await;
     let browser = Browser::start().await;
     let owner = Seat::of(&browser, &alice).await;
     for is_locked in [false, true] {

@@ -1,17 +1,11 @@
 //! A full disk, as a limit on the size of files shows it.
 
 use kith_tests::*;
-use rustix::process::{Pid, Resource, Rlimit, prlimit};
-
-fn set_room(process: &Process, bytes: Option<u64>) {
-    let pid = Pid::from_raw(process.id() as i32);
-    prlimit(pid, Resource::Fsize, Rlimit { current: bytes, maximum: None }).unwrap();
-}
 
 /// The command does nothing until it has read its password.
 async fn run_with_no_room(desk: &Desk, line: &str) -> Output {
     let mut process = desk.start(&format!("{line} --password-file -"));
-    set_room(&process, Some(0));
+    process.set_room(Some(0));
     process.send("correct horse").await;
     process.finish().await
 }
@@ -36,20 +30,20 @@ async fn a_claim_proves_that_it_can_save_and_then_keeps_its_keys_until_it_has() 
     let line = format!("claim {}", invited.link.to_parsec_url());
     let desk = Desk::empty();
     let mut early = desk.start(&line);
-    set_room(&early, Some(0));
+    early.set_room(Some(0));
     early.send("Eve").await;
     early.finish().await.exits(1).says("File too large");
 
     let mut claimer = desk.start(&format!("{line} --name Eve"));
     claimer.expect("Waiting for").await;
-    set_room(&claimer, Some(0));
+    claimer.set_room(Some(0));
     let greeter = Desk::of(&zoe);
     let mut greeter = greeter.start("greet");
     claimer.compare_codes(&mut greeter).await;
     claimer.expect("type another folder").await;
-    set_room(&claimer, None);
-    claimer.send("elsewhere").await;
-    claimer.finish().await.ok().says("add --home elsewhere");
+    claimer.set_room(None);
+    claimer.send("~/elsewhere").await;
+    claimer.finish().await.ok().says("add --home /");
     desk.run("user list --home elsewhere").await.ok();
 }
 

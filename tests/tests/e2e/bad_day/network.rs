@@ -74,6 +74,57 @@ async fn a_self_signed_certificate_is_named_then_trusted_and_remembered() {
 }
 
 #[tokio::test]
+async fn a_remembered_authority_serves_a_second_account_and_goes_with_its_certificate() {
+    let private = Authority::default();
+    let (chain, key) = private.issue(None);
+    let place = Place::new().await;
+    let mut node = serve_with(&place, &chain, &key).await;
+    let operator = Desk::operator(&place, Some(&node.url));
+    operator.write("ca.pem", private.pem());
+    let desk = Desk::empty();
+    desk.write("ca.pem", private.pem());
+    for (org, flags) in [("First", "--ca ca.pem"), ("Second", "")] {
+        let link = operator.run(&format!("org create {org} --ca ca.pem")).await.ok().line();
+        let line = format!("org bootstrap {link} --email a@example.com --name A {flags}");
+        desk.run(&line).await.ok();
+        desk.run(&format!("user list --device {org}")).await.ok();
+    }
+
+    let public = Authority::default();
+    let (chain, key) = public.issue(None);
+    place.write("chain.pem", chain);
+    place.write("key.pem", key);
+    node.restart().await;
+    let desk = desk.with("SSL_CERT_FILE", place.write("system.pem", public.pem()));
+    desk.run("user list --device First").await.exits(6);
+    desk.run(&format!("device set-server {} --device First", node.url)).await.ok();
+    desk.run("user list --device First").await.ok();
+}
+
+#[tokio::test]
+async fn the_first_administrator_keeps_their_keys_if_a_gateway_loses_the_answer() {
+    let site = Site::start().await;
+    let desk = Desk::operator(&site.place, Some(&site.url));
+    let link = desk.run("org create Acme").await.ok().line();
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let gateway = listener.local_addr().unwrap();
+    let server = site.url.authority();
+    tokio::spawn(async move {
+        while let Ok((client, _)) = listener.accept().await {
+            let (mut from_client, mut to_client) = client.into_split();
+            let (mut from_server, mut to_server) =
+                TcpStream::connect(&server).await.unwrap().into_split();
+            tokio::spawn(async move { tokio::io::copy(&mut from_client, &mut to_server).await });
+            drop(from_server.read(&mut [0; 4096]).await);
+            drop(to_client.write_all(b"HTTP/1.1 524 Timeout\r\ncontent-length: 0\r\n\r\n").await);
+        }
+    });
+    let line = format!("org bootstrap {link} --email a@example.com --name A");
+    desk.run(&format!("{line} --server http://{gateway}")).await.exits(1).says("524");
+    desk.run("user list").await.ok().says("a@example.com");
+}
+
+#[tokio::test]
 #[ignore = "needs openssl"]
 async fn an_authority_that_signs_with_sha_512_works_or_is_named() {
     for (key, code) in [("rsa:2048", 0), ("ec -pkeyopt ec_paramgen_curve:P-384", 6)] {

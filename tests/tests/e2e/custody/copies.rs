@@ -20,7 +20,8 @@ async fn staging(estate: &Estate, flags: &str) -> (Place, Node) {
     estate.desk.run("backup copy").await.ok();
     let place = Place::new().await;
     let file = estate.desk.root().join("copy");
-    Desk::operator(&place, None).run(&format!("restore {}", file.display())).await.ok();
+    let restored = Desk::operator(&place, None).run(&format!("restore {}", file.display())).await;
+    restored.ok().says("kith custody adopt");
     let node = Node::start(&place, &format!("{BRISK} {} {flags}", estate.identity())).await;
     node.until("state", "available").await;
     (place, node)
@@ -90,6 +91,32 @@ async fn a_backup_that_nothing_opens_does_not_replace_the_database() {
 }
 
 #[tokio::test]
+async fn progress_is_true_after_an_older_backup_is_restored() {
+    let estate = Estate::with_keepers(3).await;
+    estate.init(3, "--shares 2 --threshold 2").await.ok();
+    let mut node = estate.serve("").await;
+    node.until("state", "available").await;
+    estate.desk.run("backup old").await.ok();
+    estate.run(&node, &format!("rekey --out new {TWO}")).await.ok();
+    for keeper in 0..3 {
+        eventually("the old shard to go", async || held_by(&estate, keeper).await.len() == 1).await;
+    }
+    node.stop().await;
+    estate.desk.run("restore old --replace").await.ok();
+    node.restart().await;
+    eventually("the keepers to be heard", async || {
+        node.custody().await["other_generations"][0].is_string()
+    })
+    .await;
+
+    estate.run(&node, "unseal shards/shard-1").await.ok().says("1 of 2");
+    assert_eq!(node.custody().await["progress"], 1);
+    assert_eq!(node.get("readyz").await.0, 503);
+    estate.run(&node, "unseal shards/shard-2").await.ok().says("2 of 2");
+    assert_eq!(node.get("readyz").await.0, 200);
+}
+
+#[tokio::test]
 async fn the_old_shards_do_not_open_the_file_as_it_is_after_a_rekey() {
     let place = Place::sqlite();
     let estate = Estate { desk: Desk::operator(&place, None), place, keepers: Vec::new() };
@@ -134,6 +161,15 @@ async fn no_new_database_is_made_beside_the_key_file_of_another() {
             .says("master key of another database");
     }
     assert!(!place.data().join("kith.db").exists());
+
+    let place = Place::sqlite();
+    Node::start(&place, "").await.stop().await;
+    for command in ["custody init", "serve"] {
+        let line = format!("{command} --db sqlite://{}", place.path("other.db"));
+        let refused = Desk::operator(&place, None).run(&line).await;
+        refused.exits(1).says("master key of another database");
+    }
+    assert!(place.data().join("master.key").exists());
 }
 
 #[tokio::test]

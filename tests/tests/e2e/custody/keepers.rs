@@ -23,7 +23,7 @@ pub(super) fn clock() -> keeper::Clock {
 }
 
 /// What a keeper says that it holds.
-pub(super) async fn held_by(estate: &Estate, place: usize) -> Vec<Dealing> {
+pub(crate) async fn held_by(estate: &Estate, place: usize) -> Vec<Dealing> {
     ask(estate, place, GenerationId([0; 16]), Request::Heartbeat).await.holds
 }
 

@@ -11,3 +11,5 @@ mod proposals;
 mod rekey;
 mod unseal;
 mod wrap;
+
+pub(crate) use keepers::held_by;

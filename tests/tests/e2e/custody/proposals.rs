@@ -40,6 +40,10 @@ async fn only_its_ticket_takes_up_a_proposal() {
     estate.run(&node, &format!("approve {id} shards/shard-3")).await.ok();
     let listed = estate.run(&node, "proposals --json").await.ok().says(&id);
     assert!(!listed.all.contains(estate.desk.read(&ticket).trim()));
+    for other in ["issue --out other", "keepers", "adopt", "wrap", "wrap --off"] {
+        let refused = estate.run(&node, &format!("{other} --ticket {ticket}")).await;
+        refused.exits(2).says("kith custody rekey --ticket");
+    }
     estate.run(&node, &format!("rekey --out new --ticket {ticket}")).await.ok();
     assert!(
         estate.desk.root().join("new/shard-3").exists()

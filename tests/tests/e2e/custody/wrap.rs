@@ -63,6 +63,7 @@ async fn commands_that_fail_hang_or_lie_lose_nothing() {
     estate.run(&node, "unseal new/shard-3").await.ok().says("1 of 2");
     estate.run(&node, "unseal new/shard-1").await.ok().says("is unsealed");
     estate.run(&node, &format!("wrap --off {NEW}")).await.ok().says("kith custody rekey");
+    estate.run(&node, &format!("wrap {NEW}")).await.ok().says("kith custody rekey");
 }
 
 #[tokio::test]

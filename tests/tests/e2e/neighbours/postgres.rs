@@ -91,6 +91,10 @@ async fn a_url_means_what_it_means_to_psql() {
     let by_name = format!("postgresql://kith@localhost:{port}/kith");
     let with_password = format!("postgresql://secret:hunter2@{}/kith", cluster.address);
     let by_address = cluster.url();
+    // It takes connections, and never answers.
+    let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let hanging = listener.local_addr().unwrap();
+    let after_socket = format!("postgresql://kith@/kith?host=/nowhere,127.0.0.1&port={port}");
     for (url, connects) in [
         (format!("{by_address}?sslmode=require"), true),
         (format!("{by_address}?sslmode=require&sslrootcert={root}/wrong.pem"), false),
@@ -105,6 +109,9 @@ async fn a_url_means_what_it_means_to_psql() {
         (format!("{with_password}?channel_binding=require"), true),
         (format!("{with_password}?channel_binding=require&sslmode=disable"), false),
         (format!("postgresql://kith@/kith?host={root}&port={port}"), true),
+        (format!("postgresql://kith@{hanging},{}/kith?connect_timeout=2", cluster.address), true),
+        (format!("{after_socket}&sslmode=verify-full&sslrootcert={root}/wrong.pem"), false),
+        (format!("{after_socket}&sslmode=verify-full&sslrootcert={root}/right.pem"), true),
     ] {
         let psql = script(&cluster.place, &format!("psql -w '{url}' -c ''")).finish().await;
         assert_eq!(psql.code == 0, connects, "psql on {url}: {}", psql.all);

@@ -32,6 +32,11 @@ async fn what_root_restores_belongs_to_the_owner_of_the_data_directory() {
     for file in place.data().read_dir().unwrap().map(Result::unwrap) {
         assert_ne!(file.metadata().unwrap().uid(), 0, "{file:?}");
     }
+
+    let roots_own = place.write("roots-own", "");
+    script(&place, "ln -sf ../roots-own data/kith.db.lock").finish().await.ok();
+    desk.run("restore file --replace").await.ok();
+    assert_eq!(std::fs::metadata(roots_own).unwrap().uid(), 0);
 }
 
 #[tokio::test]

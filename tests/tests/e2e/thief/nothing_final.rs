@@ -136,3 +136,22 @@ async fn whoever_runs_the_server_locks_even_a_sole_administrator() {
     assert!(!yan.is_locked().await);
     operator.run(&on("lock", "nobody")).await.exits(2).says("has the email nobody@example.com");
 }
+
+#[tokio::test]
+async fn junk_hides_no_secret_and_can_be_removed() {
+    let site = Site::start().await;
+    let alice = site.team().await.admin;
+    for name in ["kept", "overwritten"] {
+        alice.put_secret(name, SecretValue::new(b"key"), false).await.unwrap();
+    }
+    alice.store_junk("overwritten").await;
+    alice.store_junk("unknown").await;
+
+    let desk = Desk::of(&alice);
+    let listed = desk.run("secret list").await.exits(6).says("cannot open 2 stored secrets");
+    assert_says(listed.stdout, "kept");
+    desk.run("secret rm --unreadable -y").await.ok().says("Removed 2");
+    desk.run("secret restore overwritten").await.ok();
+    assert_eq!(desk.run("secret list --json").await.json().as_array().unwrap().len(), 2);
+    assert_eq!(alice.secret("overwritten").await.unwrap().value.expose(), b"key");
+}

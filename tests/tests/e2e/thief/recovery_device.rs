@@ -1,6 +1,7 @@
 //! A recovery device sleeps until it is revealed.
 
 use kith_client_core::{Error, ErrorKind, NewDevice};
+use kith_protocol::commands::{InviteRecipients, InviteRecipientsReply, RecoveryReveal};
 use kith_tests::*;
 
 use super::Scene;
@@ -56,6 +57,40 @@ async fn a_reveal_admits_one_device_whatever_becomes_of_the_invitation() {
 }
 
 #[tokio::test]
+async fn a_new_invitation_names_whom_to_call_although_a_permission_is_unused() {
+    let scene = Scene::new().await;
+    let (sent, mut recovery) = scene.quorum().await;
+    recovery.reveal("new".parse().unwrap()).await.unwrap();
+    scene.team.admin.cancel_invitation(&sent.token).await.unwrap();
+    let (sent, _) = scene.served_invitation().await;
+    let reply = scene.team.raw.invited(&sent.token).call(&InviteRecipients {}).await;
+    let InviteRecipientsReply::Ok { must_greet, .. } = reply else { panic!("{reply:?}") };
+    assert_eq!(must_greet, [scene.bob.id, scene.carol.id, scene.dave.id].into());
+}
+
+#[tokio::test]
+async fn each_reveal_that_gives_a_permission_is_in_the_owners_activity() {
+    let site = Site::start().await;
+    let team = site.team().await;
+    let alice = team.add("Alice").await;
+    let spare = alice.spare_device().await;
+    let setup = alice.blank_setup(&[team.admin.id], 1, alice.now());
+    let reveal = RecoveryReveal { reveal_token: setup.reveal_token.clone() };
+    alice.raw.expect("ok", setup).await;
+    let sent = team.admin.invite_recovery(alice.id, false).await.unwrap();
+    for permissions in 1..=2 {
+        for _ in 0..2 {
+            team.raw.invited(&sent.token).expect("ok", reveal.clone()).await;
+        }
+        let activity = alice.activity(None).await.unwrap();
+        let reveals = activity.iter().filter(|entry| entry.action == "recovery.reveal");
+        assert_eq!(reveals.count(), permissions);
+        let new = spare.device().sibling("new".parse().unwrap());
+        spare.raw.expect("ok", spare.device_create(&new, spare.now())).await;
+    }
+}
+
+#[tokio::test]
 async fn a_veto_or_a_lock_takes_an_unused_permission_back_and_the_setup_still_works() {
     for is_veto in [true, false] {
         let scene = Scene::new().await;
@@ -91,4 +126,14 @@ async fn a_recovered_device_skips_the_wait_for_one_day() {
         scene.site.time.skip(days * DAY);
         assert_eq!(matches!(back.delete_recovery().await, Err(Error::Pending(_))), days == 1);
     }
+}
+
+#[tokio::test]
+async fn new_shares_are_dealt_after_a_recovery_although_a_recipient_has_left() {
+    let scene = Scene::new().await;
+    scene.team.admin.revoke_user(scene.dave.id).await.unwrap();
+    let back = scene.recovered().await;
+    back.aftermath().await.unwrap().keep_lost_devices().deal().await.unwrap();
+    let weights = back.standing().await.unwrap().own.unwrap().setup.weights;
+    assert_eq!(weights, [(scene.bob.id, count(2)), (scene.carol.id, count(1))].into());
 }
