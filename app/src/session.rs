@@ -94,6 +94,12 @@ impl State {
         self.changed();
     }
 
+    /// Somebody who has forgotten their password is not to be alarmed by their own recovery.
+    pub(crate) fn stop_watching(&self, user: UserId) {
+        let is_theirs = |session: &mut Session| session.file.user_id == user;
+        self.session.lock().take_if(|session| session.client.is_none() && is_theirs(session));
+    }
+
     pub(crate) fn close_session(&self) {
         self.session.lock().take();
     }

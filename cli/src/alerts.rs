@@ -87,6 +87,10 @@ fn show(attention: &Attention, ledger: &Ledger) -> Result<(), Error> {
             "{reason} Make them worthless with `{}`.",
             repair_command(repair, ledger)?
         )),
+        Attention::SharesUsed => warn(
+            "The shares that got you back in still work. Lock any lost device with `kith device \
+             lock --others`, then deal new ones with `kith recovery setup --replace`.",
+        ),
         Attention::SetupAtRisk { health, reason, repair, .. } => warn(format!(
             "Your recovery setup is {}. {reason} Mend it with `{}`.",
             health_in_words(*health),

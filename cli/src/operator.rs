@@ -1,11 +1,12 @@
 //! How whoever runs a server reaches it: its address, and the admin token.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use clap::Args;
 use kith_client_core::{Administration, Options};
 use kith_protocol::address::ServerAddress;
+use kith_protocol::saved_text;
 use zeroize::Zeroizing;
 
 use crate::failure::bad_input;
@@ -31,9 +32,21 @@ pub(crate) struct Network {
 
 pub(crate) fn trusting(ca: Option<&PathBuf>) -> Result<Options> {
     Ok(match ca {
-        Some(path) => Options::default().with_authority(files::text(path)?.as_str()),
+        Some(path) => Options::default().with_authority(pem_in(path)?),
         None => Options::default(),
     })
+}
+
+/// Its lines may be indented, as they are in a YAML file or a mail.
+fn pem_in(path: &Path) -> Result<String> {
+    const DER_SEQUENCE: [u8; 2] = [0x30, 0x82];
+    let bytes = files::read(path)?;
+    if bytes.starts_with(&DER_SEQUENCE) {
+        let advice = "it is DER, not PEM. Convert it with `openssl x509 -inform der -in FILE`";
+        return Err(files::wrong(path, advice));
+    }
+    let text = saved_text(&bytes).map_err(|error| files::wrong(path, error))?;
+    Ok(text.lines().flat_map(|line| [line.trim(), "\n"]).collect())
 }
 
 #[derive(Args)]
@@ -49,6 +62,12 @@ pub(crate) struct AdminToken {
 impl AdminToken {
     pub(crate) fn is_file_named(&self) -> bool {
         self.admin_token_file.is_some()
+    }
+
+    /// Whether any token that [`Self::find`] gives is only a guess, from the usual place.
+    pub(crate) fn is_guessed(&self) -> bool {
+        let is_named = self.is_file_named() || self.data.is_some();
+        !is_named && std::env::var_os("KITH_ADMIN_TOKEN").is_none()
     }
 
     /// This machine's own token goes to no other machine unless its place is named.

@@ -50,7 +50,10 @@ pub(crate) async fn secret_line(path: &Path) -> Result<Zeroizing<String>> {
             .await?
             .ok_or_else(|| bad_input("No password came on standard input."));
     }
-    Ok(files::text(path)?.lines().next().unwrap_or_default().to_owned().into())
+    match files::text(path)?.lines().next() {
+        Some(line) => Ok(line.to_owned().into()),
+        None => Err(files::wrong(path, "it is empty. Put the password on its first line")),
+    }
 }
 
 pub(crate) fn newly_chosen(password: &str) -> Zeroizing<String> {

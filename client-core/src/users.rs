@@ -28,6 +28,13 @@ pub struct Suspended {
     pub frozen: BTreeSet<UserId>,
 }
 
+impl Suspended {
+    /// Whether this user is among them.
+    pub fn contains(&self, user: UserId) -> bool {
+        self.locked.contains(&user) || self.frozen.contains(&user)
+    }
+}
+
 impl Client {
     /// Who is locked or frozen, by the server's word. It is empty if the server does not say.
     pub async fn suspended_users(&self) -> Result<Suspended> {

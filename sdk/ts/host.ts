@@ -13,7 +13,10 @@ const LONGEST_DELAY = 2 ** 31 - 1;
 const REDIRECTION = 302;
 
 async function* exchange(url: string, init: RequestInit): AsyncGenerator<number | Uint8Array> {
-  const response = await fetch(url, init);
+  const response = await fetch(url, init).catch((error: Error) => {
+    // Node says only "fetch failed", and gives the reason, such as an unknown authority, as the cause.
+    throw error.cause instanceof Error && error.cause.message ? error.cause : error;
+  });
   yield response.type === "opaqueredirect" ? REDIRECTION : response.status;
   const reader = response.body?.getReader();
   for (let piece = await reader?.read(); piece && !piece.done; piece = await reader?.read()) {

@@ -42,7 +42,7 @@ pub(crate) async fn start_greeting(
             ),
             Greeted::User(handle) => Ending::Done(
                 format!("The codes matched, and {} has joined.", printable(handle.label())),
-                "people",
+                "invite",
             ),
             _ => Ending::Done(
                 "The codes matched, and the new device can now use your account.".into(),

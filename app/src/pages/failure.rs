@@ -3,7 +3,7 @@
 use askama::Template;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Redirect, Response};
-use kith_client_core::Error;
+use kith_client_core::{Error, ErrorKind};
 
 use crate::problem::{Problem, Result};
 use crate::visit::{Frame, Visit, render};
@@ -12,10 +12,12 @@ use crate::visit::{Frame, Visit, render};
 #[template(path = "failure.html")]
 struct Failure {
     frame: Frame,
+    title: &'static str,
     reason: String,
     is_temporary: bool,
     has_lost_history: bool,
-    is_shut_out: bool,
+    needs_recovery: bool,
+    is_revoked: bool,
 }
 
 pub(crate) fn show(visit: &Visit, problem: &Problem) -> Response {
@@ -24,12 +26,23 @@ pub(crate) fn show(visit: &Visit, problem: &Problem) -> Response {
         Problem::Client(error) => (StatusCode::BAD_GATEWAY, Some(error)),
         _ => (StatusCode::NOT_FOUND, None),
     };
+    let kind = error.map(Error::kind);
+    let is_temporary = error.is_some_and(Error::is_temporary);
+    let title = match kind {
+        Some(ErrorKind::DeviceLocked) => "This device is locked",
+        Some(ErrorKind::UserRevoked) => "This account has been closed",
+        Some(ErrorKind::UserFrozen) => "This account is frozen",
+        _ if is_temporary => "The server is away",
+        _ => "That did not work",
+    };
     let page = Failure {
         frame: visit.frame(""),
         reason: crate::words::explain(problem, visit.state.now()),
-        is_temporary: error.is_some_and(Error::is_temporary),
+        title,
+        is_temporary,
         has_lost_history: matches!(error, Some(Error::HistoryLost(_) | Error::HistoryUnreadable)),
-        is_shut_out: matches!(error, Some(Error::Denied(_))),
+        needs_recovery: matches!(kind, Some(ErrorKind::DeviceLocked | ErrorKind::BadCredential)),
+        is_revoked: kind == Some(ErrorKind::UserRevoked),
     };
     (status, render(&page).unwrap_or_default()).into_response()
 }

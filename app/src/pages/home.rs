@@ -175,6 +175,13 @@ fn task(visit: &Visit, attention: Attention) -> Option<Task> {
             button: "Deal new shares".into(),
             page: "protect".into(),
         },
+        Attention::SharesUsed => Task {
+            tone: "degraded",
+            title: "Your recovery has one last step".into(),
+            text: "Lock your old devices out, and give your colleagues new shares.".into(),
+            button: "Finish it".into(),
+            page: "after-recovery".into(),
+        },
         Attention::SetupAtRisk { reason, .. } => Task {
             tone: "degraded",
             title: "Your protection needs mending".into(),

@@ -97,8 +97,21 @@ pub(crate) fn show(visit: &Visit) -> Result<Response> {
         asks_name: matches!(info, None | Some(InvitationInfo::User { .. })),
         is_resumed: earlier == Some(EarlierClaim::Resumable) && !visit.fields.has("start-over"),
         is_recovery: recovery.is_some(),
-        label: visit.state.settings.machine_name.clone(),
+        label: unused_label(visit)?,
     })
+}
+
+/// The machine's name, with a number if a device here has that name already.
+fn unused_label(visit: &Visit) -> Result<String> {
+    let settings = &visit.state.settings;
+    let files: Vec<_> = settings.home.devices()?.into_iter().flatten().collect();
+    let mut label = settings.machine_name.clone();
+    let mut number = 1;
+    while files.iter().any(|file| file.label.as_str() == label) {
+        number += 1;
+        label = format!("{} {number}", settings.machine_name);
+    }
+    Ok(label)
 }
 
 fn handle(visit: &Visit, email: Email) -> Result<HumanHandle> {
@@ -155,8 +168,9 @@ async fn recover(
     let (protection, recovery) = with_password(password, keep).await.map_err(not_the_one_chosen)?;
     let label = match label.or(recovery.earlier_label().cloned()) {
         Some(label) => label,
-        None => visit.state.settings.machine_name.parse()?,
+        None => unused_label(visit)?.parse()?,
     };
+    visit.state.stop_watching(recovery.setup().0);
     visit.state.pasted.lock().take();
     start_claim(&visit.state, claim, Joining::ByRecovery(recovery), label, protection).await;
     go("call")

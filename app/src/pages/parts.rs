@@ -116,9 +116,10 @@ pub(super) struct Choice {
 }
 
 /// The usual waiting periods, in seconds, with `chosen` among them.
-pub(super) fn periods(chosen: Duration) -> Vec<Choice> {
+pub(super) fn periods(least: Duration, chosen: Duration) -> Vec<Choice> {
     let mut all = [0, 1, 3, 7, 14, 30].map(|days| Duration::from_secs(days * 86_400)).to_vec();
-    all.push(chosen);
+    all.extend([least, chosen]);
+    all.retain(|period| *period >= least);
     all.sort();
     all.dedup();
     let choice = |period: Duration| Choice {

@@ -4,7 +4,7 @@ use askama::Template;
 use axum::response::Response;
 use kith_client_core::{Dependant, Error, User};
 use kith_protocol::data::{DevicePurpose, Profile};
-use kith_protocol::{DeviceId, counted, series};
+use kith_protocol::{DeviceId, counted, series, span_in_words};
 
 use super::confirm::Question;
 use super::parts::{Choice, Person, health_in_words};
@@ -163,6 +163,14 @@ pub(crate) async fn ask_to_revoke(visit: &Visit) -> Result<Response> {
             warnings.extend(consequence(&broken, "could no longer get back in"));
             warnings.extend(consequence(&weakened, "would have one person fewer to call"));
         }
+    }
+    let policy = &account.standing.policy.policy;
+    if policy.guard_administrators && !policy.waiting_period().is_zero() {
+        warnings.push(format!(
+            "Under your rules, the first time only asks for it. Come back and revoke them in {}, \
+             or once another administrator has approved. To shut them out now, lock their account.",
+            span_in_words(policy.waiting_period())
+        ));
     }
     let question = Question {
         title: format!("Revoke {}?", user.name()),

@@ -52,7 +52,7 @@ pub(crate) async fn show(visit: &Visit) -> Result<Response> {
     }
     render(&PolicyPage {
         number: standing.policy.number,
-        periods: periods(policy.waiting_period()),
+        periods: periods(Duration::ZERO, policy.waiting_period()),
         // Whoever chooses a first period gets the guard with it, unless they say otherwise.
         is_guarded: policy.guard_administrators || policy.waiting_period().is_zero(),
         needs_approval: policy.deletion_needs_approval,

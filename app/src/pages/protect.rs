@@ -100,7 +100,14 @@ impl Selection {
         }
         let threshold = self.threshold(account);
         preview.circle = Some(Circle::new(&self.weights, threshold, &account.ledger)?);
-        match self.plan(account).await {
+        let plan = self.plan(account).await;
+        if let Ok(plan) = &plan {
+            for user in plan.suspended_recipients().await? {
+                let name = user.name();
+                preview.warnings.push(format!("{name} is shut out, and cannot help at present."));
+            }
+        }
+        match plan {
             Err(problem) => {
                 preview.warnings.push(crate::words::explain(&problem, visit.state.now()))
             }
@@ -136,9 +143,11 @@ pub(crate) async fn show(visit: &Visit) -> Result<Response> {
     let selection = frame
         .draft()
         .map_or_else(|| Selection::current(&account), |draft| Selection::read(draft, &account));
+    let suspended = client.suspended_users().await?;
     let mut users = ledger.users();
     users.retain(|user| {
         user.revoked_on.is_none()
+            && !suspended.contains(user.id)
             && user.id != client.device().user_id
             && policy.recipient_profiles.contains(&user.profile)
     });
@@ -160,12 +169,17 @@ pub(crate) async fn show(visit: &Visit) -> Result<Response> {
         if standing.own.is_some() { standing.own_waiting_period } else { SUGGESTED_WAITING_PERIOD };
     let period =
         frame.draft().and_then(|draft| draft.get("wait").ok()).map_or(usual, Duration::from_secs);
+    let least = policy.waiting_period();
     render(&Protect {
         rules: policy_in_words(policy),
         people,
         templates,
         has_templates: !policy.templates.is_empty(),
-        periods: if standing.has_safeguards { periods(period) } else { Vec::new() },
+        periods: if standing.has_safeguards {
+            periods(least, period.max(least))
+        } else {
+            Vec::new()
+        },
         has_setup: standing.own.is_some(),
         preview: selection.preview(visit, &account).await?,
         frame,

@@ -53,18 +53,23 @@ pub(crate) enum Audit {
     },
 }
 
+/// The head in a line, without whatever a log, a mail or a spreadsheet has put around it.
+fn head_in(line: &str) -> Option<&str> {
+    let lower = line.to_ascii_lowercase();
+    let is_at_start = lower.trim_start().starts_with("audit-head");
+    let start = lower.find(if is_at_start { "audit-head" } else { "audit-head " })?;
+    Some(line[start..].trim_end_matches(|c: char| !c.is_ascii_alphanumeric()))
+}
+
 /// Other lines may surround them, as when a terminal's output was pasted.
 fn saved_heads(path: &Path) -> Result<Vec<SavedHead>> {
-    let text = files::text(path)?;
-    let lines = text
-        .lines()
-        .enumerate()
-        .filter(|(_, line)| line.trim().to_lowercase().starts_with("audit-head"));
-    let heads: Vec<_> = lines
-        .map(|(place, line)| {
-            line.parse().map_err(|error| files::wrong(path, format!("line {}: {error}", place + 1)))
-        })
-        .collect::<Result<_>>()?;
+    let mut heads = Vec::new();
+    for (number, line) in (1..).zip(files::text(path)?.lines()) {
+        if let Some(head) = head_in(line) {
+            let unreadable = |error| files::wrong(path, format!("line {number}: {error}"));
+            heads.push(head.parse().map_err(unreadable)?);
+        }
+    }
     if heads.is_empty() {
         Err(files::wrong(
             path,
@@ -132,6 +137,8 @@ impl Audit {
                         "Only earlier heads, given with --heads, reveal a log that was rewritten \
                          whole.",
                     );
+                } else {
+                    note(format!("It agrees with {}.", counted(earlier.len(), "saved head")));
                 }
             }
         }

@@ -84,8 +84,8 @@ impl Org {
                 let link = token.connect(&person.network)?.create_organization(&name).await?;
                 say(link.to_parsec_url());
                 note(format!(
-                    "{name} awaits its first administrator, who runs this once:\n  kith org \
-                     bootstrap {}",
+                    "{name} awaits its first administrator, who pastes that link into the app, or \
+                     runs:\n  kith org bootstrap {}",
                     super::invite::quoted_link(&link)
                 ));
             }

@@ -48,9 +48,12 @@ impl Serve {
         start_log(log_level, log_json);
         run_as_service()?;
         platform::raise_open_files_limit();
-        let stop = platform::stop_signal()?;
+        let mut stop = std::pin::pin!(platform::stop_signal()?);
         let data = config.data.clone();
-        let server = Server::start(config).await?;
+        let server = tokio::select! {
+            started = Server::start(config) => started?,
+            () = &mut stop => return Ok(()),
+        };
         terminal::say(format!(
             "Kith is listening on {}, with its data in {}",
             server.url(),

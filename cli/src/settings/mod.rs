@@ -86,12 +86,7 @@ impl Setting {
             let (key, value) = keys.iter().find_map(|key| Some((key, file.table.get(key)?)))?;
             let mut value = files::as_typed(value);
             if key != self.key || ["DIR", "FILE"].contains(&self.value) {
-                value = file
-                    .path
-                    .with_file_name(".")
-                    .join(value.trim())
-                    .to_string_lossy()
-                    .replace("/./", "/");
+                value = file.resolve(value.trim()).to_string_lossy().replace("/./", "/");
             }
             Some((key, value, format!("`{key}` in {}", file.path.display())))
         };
@@ -112,6 +107,16 @@ struct ConfigFile {
 }
 
 impl ConfigFile {
+    /// A path in it is relative to its own folder, or starts with `~` for the user's. The first
+    /// release made a folder called `~`, so that is used if it is there.
+    fn resolve(&self, path: &str) -> PathBuf {
+        let beside = self.path.with_file_name(".").join(path);
+        match (Path::new(path).strip_prefix("~"), std::env::home_dir()) {
+            (Ok(rest), Some(home)) if !beside.exists() => home.join(rest),
+            _ => beside,
+        }
+    }
+
     fn read(path: PathBuf) -> Result<Self> {
         let table = files::toml(&path)?;
         let known: Vec<_> = SETTINGS.iter().flat_map(Setting::keys).collect();

@@ -4,7 +4,7 @@ use std::fmt;
 use std::time::Duration;
 
 use kith_protocol::data::{Holding, Policy, Template};
-use kith_protocol::{series, span_in_words};
+use kith_protocol::{Count, series, span_in_words};
 
 use crate::{Error, Ledger, Result, User};
 
@@ -26,6 +26,8 @@ pub enum PolicyWarning {
     GuardWithoutPeriod,
     /// The guard is turned off, and still holds for this long.
     GuardHolds(Duration),
+    /// A recovery must take more people than anybody has to choose from.
+    TooFewPeople,
 }
 
 impl fmt::Display for PolicyWarning {
@@ -39,6 +41,10 @@ impl fmt::Display for PolicyWarning {
                 "No template can be used by {}, since nobody is their own recipient. Add one \
                  without them.",
                 series(users.iter().map(User::address), "or")
+            ),
+            Self::TooFewPeople => f.write_str(
+                "A recovery must now take more people than anybody has to choose from, so nobody \
+                 can protect their account until more have joined.",
             ),
             Self::SoleAdministrator => f.write_str(
                 "You are the only administrator, so nobody can approve a change to your own setup.",
@@ -86,6 +92,12 @@ impl Ledger {
         let stranded: Vec<_> = active.iter().copied().filter(is_stranded).cloned().collect();
         if !new.templates.is_empty() && !stranded.is_empty() {
             warnings.push(PolicyWarning::NoTemplateFor(stranded));
+        }
+        let may_hold = active.iter().filter(|user| new.recipient_profiles.contains(&user.profile));
+        // Nobody is their own recipient.
+        let choice = may_hold.count().min(active.len().saturating_sub(1));
+        if new.min_quorum_people > Count::MIN && usize::from(new.min_quorum_people.get()) > choice {
+            warnings.push(PolicyWarning::TooFewPeople);
         }
         if new.deletion_needs_approval && self.has_sole_administrator() {
             warnings.push(PolicyWarning::SoleAdministrator);

@@ -39,6 +39,9 @@ pub enum Attention {
         /// What to replace the setup with.
         repair: Repair,
     },
+    /// A recovery has made this device, and the shares that it used still work. See
+    /// [`Client::aftermath`].
+    SharesUsed,
     /// Their setup is not healthy.
     #[non_exhaustive]
     SetupAtRisk {
@@ -77,7 +80,7 @@ pub enum Attention {
 impl Attention {
     /// Whether to interrupt the user with it. The rest can wait until they look at their standing.
     pub fn is_urgent(&self) -> bool {
-        !matches!(self, Self::MutualNeed(_) | Self::SoleAdministrator)
+        !matches!(self, Self::SharesUsed | Self::MutualNeed(_) | Self::SoleAdministrator)
     }
 }
 
@@ -123,6 +126,10 @@ impl Client {
         }
         if let Some(own) = &standing.own {
             all.extend(about_setup(own, standing, &ledger)?);
+        }
+        let author = ledger.device(self.device().device_id).and_then(|own| own.enrolled_by);
+        if author.is_some_and(|id| standing.belongs_to_live_setup(id)) {
+            all.push(Attention::SharesUsed);
         }
         if standing.new_activity_count > 0 {
             let latest = standing.new_activity.clone();

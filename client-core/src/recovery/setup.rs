@@ -97,6 +97,13 @@ impl SetupPlan {
             .collect()
     }
 
+    /// The recipients who could not help today, because they are locked or frozen.
+    pub async fn suspended_recipients(&self) -> Result<Vec<&User>> {
+        let suspended = self.client.suspended_users().await?;
+        let users = self.recipients.iter().map(|(user, _)| user);
+        Ok(users.filter(|user| suspended.contains(user.id)).collect())
+    }
+
     fn weights(&self) -> BTreeMap<UserId, Count> {
         self.recipients.iter().map(|(user, weight)| (user.id, *weight)).collect()
     }

@@ -152,6 +152,11 @@ impl Standing {
         self.own.as_ref().is_some_and(|own| own.is_revealed || is_pending(own))
     }
 
+    /// The device of a setup that has been deleted is locked.
+    pub(super) fn belongs_to_live_setup(&self, device: DeviceId) -> bool {
+        self.bound_devices.contains(&device) && !self.locked_devices.contains(&device)
+    }
+
     /// The pending recovery of an account, if there is one.
     pub fn recovery_of(&self, owner: UserId) -> Option<&RecoveryUnderWay> {
         self.recoveries.iter().find(|recovery| recovery.owner == owner)

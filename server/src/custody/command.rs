@@ -9,6 +9,8 @@ use tokio::process::{Child, Command};
 use zeroize::Zeroizing;
 
 const MAX_OUTPUT: u64 = 64 * 1024;
+/// The very last line of a failure is often no more than "Aborting".
+const LINES_SHOWN: usize = 3;
 
 /// What the command writes for `input`, or why it has failed.
 pub(super) async fn run(
@@ -63,10 +65,12 @@ async fn converse(child: &mut Child, input: &[u8]) -> std::io::Result<Zeroizing<
 /// A command may echo the key, so any long run of letters and digits is left out.
 fn last_words(errors: &[u8]) -> String {
     let text = String::from_utf8_lossy(errors);
-    let Some(line) = text.lines().rfind(|line| !line.trim().is_empty()) else {
+    let lines: Vec<_> = text.lines().map(str::trim).filter(|line| !line.is_empty()).collect();
+    if lines.is_empty() {
         return String::new();
-    };
-    let runs = line.split_inclusive(|c: char| !c.is_alphanumeric());
+    }
+    let last = lines[lines.len().saturating_sub(LINES_SHOWN)..].join(" ");
+    let runs = last.split_inclusive(|c: char| !c.is_alphanumeric());
     let safe: String = runs.map(|run| if run.len() > 24 { "…" } else { run }).collect();
     format!(", saying: {:.300}", printable(&safe))
 }

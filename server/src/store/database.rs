@@ -23,7 +23,13 @@ pub(crate) struct Store {
 
 #[allow(clippy::large_enum_variant, reason = "there is one")]
 pub(super) enum Backend {
-    Sqlite { readers: Arc<Pool>, writer: Writer, known: KnownOrganizations, lock: Option<FileLock> },
+    Sqlite {
+        readers: Arc<Pool>,
+        writer: Writer,
+        known: KnownOrganizations,
+        /// `None` if it is only being read.
+        lock: Option<FileLock>,
+    },
     Postgres(Arc<postgres::Pool>),
 }
 

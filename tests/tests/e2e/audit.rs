@@ -77,6 +77,14 @@ async fn verify_finds_an_edited_dropped_reordered_cut_or_rewritten_log() {
     team.cast().await;
     desk.run("audit verify").await.ok();
     desk.run("audit verify --heads heads").await.exits(6).says("was rewritten");
+
+    let current = desk.run("audit verify").await.ok().stdout;
+    for (before, after) in [("> ", ""), ("Dec 24 03:00:01 host kith[7]: ", ""), ("\"", "\",")] {
+        let heads = desk.read("heads");
+        let quoted: String = heads.lines().map(|line| format!("{before}{line}{after}\n")).collect();
+        desk.write("quoted", quoted + &current);
+        desk.run("audit verify --heads quoted").await.exits(6).says("was rewritten");
+    }
 }
 
 #[tokio::test]

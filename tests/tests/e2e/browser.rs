@@ -79,6 +79,7 @@ async fn an_operator_unseals_logs_in_and_looks_around() {
     let invitation = populate(&link.as_str().unwrap().parse().unwrap()).await;
     visit("console", "of 1000 healthy", "organizations").await;
     visit("console/organizations/Acme", "dave@example.com is frozen", "organization").await;
+    browser.illustrate("console").await;
     submit("[rel=next]", "", "Page 2 of").await;
     submit("a.none", "", "yet to protect").await;
     visit("console/audit", "Every chain holds", "audit").await;

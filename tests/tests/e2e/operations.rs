@@ -168,3 +168,33 @@ async fn a_disk_with_no_room_gives_a_clear_error_and_the_server_recovers() {
     team.admin.invite_device(false).await.unwrap();
     team.admin.raw.expect("ok", Ping { ping: String::new() }).await;
 }
+
+#[tokio::test]
+async fn sigterm_ends_the_wait_for_a_database() {
+    let url = format!("postgresql://kith@{}/kith", free_address());
+    let desk = Desk::empty().with("KITH_DB", url);
+    let mut server = desk.start("serve --listen 127.0.0.1:0");
+    server.expect("for the database").await;
+    server.signal(rustix::process::Signal::TERM);
+    server.ended().await.ok();
+}
+
+#[tokio::test]
+async fn settings_as_people_write_them_work_or_are_named() {
+    let desk = Desk::empty();
+    desk.write("kith.toml", "data = \"~/kept\"");
+    let mut server = desk.start("serve --config kith.toml --listen 127.0.0.1:0");
+    let url = server.expect("is listening on ").await.split(',').next().unwrap().to_owned();
+    assert!(desk.root().join("kept/master.key").exists());
+
+    // The token of another server on this machine is no reason to refuse the public status.
+    let default = desk.root().join(".local/share/kith/server");
+    std::fs::create_dir_all(&default).unwrap();
+    std::fs::write(default.join("admin-token"), "that-of-another-server").unwrap();
+    desk.run(&format!("custody status --server {url}")).await.ok().says("available");
+
+    desk.write("ca.der", [0x30, 0x82, 0x01, 0xff]);
+    desk.run(&format!("org list --ca ca.der --server {url}")).await.exits(2).says("DER");
+    let desk = desk.with("KITH_DB", "postgresql://kith:a@127.0.0.1/b@127.0.0.1/kith");
+    desk.run("serve --db-wait off --listen 127.0.0.1:0").await.exits(1).says("%40");
+}

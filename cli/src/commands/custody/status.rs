@@ -3,6 +3,8 @@
 use std::time::Duration;
 
 use anyhow::Result;
+use kith_client_core::Error;
+use kith_protocol::address::ServerAddress;
 use kith_protocol::{printable, span_in_words};
 use kith_server::custody::{Dealt, KeeperStatus, State, Status};
 use serde_json::{Value, json};
@@ -72,13 +74,25 @@ fn outlook(status: &Status) -> String {
     }
 }
 
+/// With the details, if there is an admin token for this node.
+async fn fetch(server: &AdminNodes, node: &ServerAddress) -> Result<Value> {
+    let token = server.token.find(node)?;
+    match server.nodes.get(node, "status", token.as_deref().map(String::as_str)).await {
+        Err(error)
+            if server.token.is_guessed()
+                && matches!(error.downcast_ref(), Some(Error::Denied(_))) =>
+        {
+            server.nodes.get(node, "status", None).await
+        }
+        answer => answer,
+    }
+}
+
 pub(super) async fn show(server: &AdminNodes, json: bool) -> Result<()> {
     server
         .nodes
         .on_each(async |node| {
-            let token = server.token.find(node)?;
-            let answer: Value =
-                server.nodes.get(node, "status", token.as_deref().map(String::as_str)).await?;
+            let answer = fetch(server, node).await?;
             if json {
                 say_json(&answer);
                 return Ok(());

@@ -101,6 +101,9 @@ impl Setup {
             "These could recover your account:\n{}",
             who_can_recover(&BTreeMap::from_iter(weights), threshold, &ledger)?
         ));
+        for user in plan.suspended_recipients().await? {
+            warn(format!("{user} cannot help at present: their account is locked or frozen."));
+        }
         let alone = plan.sole_holders();
         if !alone.is_empty() {
             warn(format!("{} could take over your account alone.", series(alone, "or")));

@@ -49,6 +49,10 @@ impl Parameters {
         let mut all = Self::default();
         let (rest, query) = rest.split_once('?').unwrap_or((rest, ""));
         let (authority, database) = rest.split_once('/').unwrap_or((rest, ""));
+        if database.split_once('@').is_some_and(|(_, after)| after.contains('/')) {
+            // A password holds a `/`, so a piece of it would be looked up as the host.
+            return None;
+        }
         let (login, hosts) = authority.rsplit_once('@').unwrap_or(("", authority));
         let (user, password) = login.split_once(':').unwrap_or((login, ""));
         all.set("user", decode(user)?);

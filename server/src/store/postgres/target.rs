@@ -33,7 +33,8 @@ impl Target {
     /// `rest` is what follows `postgresql://`.
     pub(crate) fn of(rest: &str) -> Result<Self> {
         let parameters = Parameters::read(rest).ok_or(Fault::unusable(
-            "write the database as postgresql://USER@HOST/NAME?PARAMETER=VALUE",
+            "write the database as postgresql://USER@HOST/NAME?PARAMETER=VALUE. In a password, \
+             write `@` as %40, `/` as %2F and `?` as %3F",
         ))?;
         let ignored = |name| {
             format!(

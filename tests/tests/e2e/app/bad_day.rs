@@ -3,7 +3,7 @@
 use kith_protocol::data::SecretValue;
 use kith_tests::*;
 
-use super::{Seat, code, follow};
+use super::{Seat, code, compare_codes, follow};
 
 #[tokio::test]
 #[ignore = "needs chromium, chromedriver and `npm ci`"]
@@ -115,4 +115,60 @@ async fn an_administrator_is_warned_of_lost_history_and_still_vetoes() {
     zoe.click("Veto").await;
     zoe.sees("The recovery is stopped").await;
     assert!(bob.standing().await.unwrap().recoveries.is_empty());
+}
+
+#[tokio::test]
+#[ignore = "needs chromium, chromedriver and `npm ci`"]
+async fn a_forgotten_password_raises_no_alarm_and_its_last_step_is_remembered() {
+    let site = Site::start().await;
+    let team = site.team().await;
+    let alice = team.add("Alice").await;
+    alice.protect(&[(&team.admin, 1)], 1).await.unwrap();
+    let browser = Browser::start().await;
+    let seat = Seat::of(&browser, &alice).await;
+    seat.click("Lock Kith").await;
+    let link = team.admin.invite_recovery(alice.id, false).await.unwrap().link.to_http_url();
+    seat.sees("Somebody is recovering your account").await;
+    follow(&seat, &link, &[]).await;
+    seat.sees("Call one of the people below").await;
+    assert!(!seat.text().await.contains("Veto"));
+
+    let zoe = Seat::of(&browser, &team.admin).await;
+    zoe.click("Help Alice").await;
+    zoe.click("I am sure").await;
+    compare_codes(&seat, &zoe).await;
+    seat.click("Continue").await;
+    seat.click("Not now").await;
+    seat.click("Finish it").await;
+    seat.sees("One last step").await;
+    seat.click("Finish").await;
+    seat.sees("New shares are dealt").await;
+    assert!(!seat.text().await.contains("last step"));
+    assert!(alice.is_locked().await);
+}
+
+#[tokio::test]
+#[ignore = "needs chromium, chromedriver and `npm ci`"]
+async fn no_page_offers_what_cannot_work() {
+    let site = Site::start().await;
+    let team = site.team().await;
+    let [alice, bob, ..] = team.cast().await;
+    team.admin.change_policy(|policy| policy.waiting_period_seconds = 3 * DAY.as_secs()).await;
+    team.admin.lock_user(bob.id, true).await.unwrap();
+    let browser = Browser::start().await;
+    let seat = Seat::of(&browser, &alice).await;
+    seat.click("Protect my account").await;
+    seat.sees("carol@example.com").await;
+    assert!(!seat.text().await.contains("Bob"));
+    assert_eq!(seat.read("[name=wait] option").await, "3 days");
+    let line = "recovery setup --with bob@example.com carol@example.com --threshold 2 -y";
+    seat.desk.run(line).await.ok().says("cannot help at present");
+    let zoes = Desk::of(&team.admin);
+    zoes.run("policy set --min-quorum-people 5 -y").await.ok().says("nobody can protect");
+
+    team.admin.revoke_user(alice.id).await.unwrap();
+    seat.click("Home").await;
+    seat.sees("This account has been closed").await;
+    seat.click("I have a new invitation").await;
+    seat.sees("Were you sent a link?").await;
 }

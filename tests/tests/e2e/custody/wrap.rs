@@ -48,9 +48,10 @@ async fn commands_that_fail_hang_or_lie_lose_nothing() {
     estate.desk.write("decrypt", SCRAMBLE);
     opens_by_itself(&estate, &mut node).await;
 
-    for (command, reason) in
-        [("echo no route >&2; exit 3", "no route"), ("sleep 600", "did not finish")]
-    {
+    for (command, reason) in [
+        ("echo no route >&2; echo Aborting >&2; exit 3", "no route"),
+        ("sleep 600", "did not finish"),
+    ] {
         estate.desk.write("decrypt", command);
         node.restart().await;
         eventually(reason, async || estate.run(&node, "status").await.all.contains(reason)).await;
