@@ -180,16 +180,31 @@ async fn serve(
             .max_buf_size(MAX_HEAD)
             .serve_connection(TokioIo::new(stream), service)
     );
-    let closing = app.connections.read().child_token();
+    let closing = until_closing(&app, &is_used);
     let serving = async {
         let is_open = timeout(app.config.client_timeout, connection.as_mut()).await.is_err();
         if is_open && is_used.load(Ordering::Relaxed) {
             let _ = connection.as_mut().await;
         }
     };
-    if closing.run_until_cancelled(serving).await.is_none() {
-        connection.as_mut().graceful_shutdown();
-        let _ = connection.await;
+    tokio::select! {
+        biased;
+        () = closing => {}
+        () = serving => return,
+    }
+    connection.as_mut().graceful_shutdown();
+    let _ = connection.await;
+}
+
+/// A seal spares a connection that has carried no request yet. Its buffers hold nothing to wipe,
+/// and its client, such as a health probe, would not know to try again.
+async fn until_closing(app: &App, is_used: &AtomicBool) {
+    loop {
+        let closing = app.connections.read().child_token();
+        closing.cancelled().await;
+        if is_used.load(Ordering::Relaxed) || app.stopping.is_cancelled() {
+            return;
+        }
     }
 }
 

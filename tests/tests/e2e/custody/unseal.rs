@@ -8,6 +8,8 @@ use kith_protocol::commands::InviteList;
 use kith_protocol::data::SecretValue;
 use kith_tests::*;
 use serde_json::json;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
 
 use crate::at_rest::holds;
 
@@ -233,4 +235,21 @@ async fn init_that_stops_on_either_side_of_its_commit_loses_nothing() {
     estate.run(&node, "unseal shards/shard-1 shards/shard-2 shards/shard-3").await.ok();
     alice.sync().await.unwrap();
     node.stop().await.says("move it off this machine");
+}
+
+#[tokio::test]
+async fn a_seal_closes_used_connections_and_answers_those_that_have_just_come() {
+    const PROBE: &[u8] = b"GET /healthz HTTP/1.1\r\nHost: kith\r\n\r\n";
+    let (estate, node) = super::rekey::open_estate().await;
+    let mut new = TcpStream::connect(node.url.authority()).await.unwrap();
+    let mut used = TcpStream::connect(node.url.authority()).await.unwrap();
+    let mut status_line = [0; 12];
+    used.write_all(PROBE).await.unwrap();
+    used.read_exact(&mut status_line).await.unwrap();
+
+    estate.run(&node, "seal").await.ok();
+    in_time("the end of a connection", used.read_to_end(&mut Vec::new())).await.unwrap();
+    new.write_all(PROBE).await.unwrap();
+    new.read_exact(&mut status_line).await.unwrap();
+    assert_eq!(&status_line, b"HTTP/1.1 200");
 }
