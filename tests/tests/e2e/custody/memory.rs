@@ -2,11 +2,14 @@
 
 use std::collections::BTreeSet;
 use std::os::unix::fs::FileExt;
+use std::sync::Arc;
 
 use data_encoding::{BASE64_NOPAD, HEXLOWER, Specification};
 use kith_custody::Shard;
 use kith_custody::keeper::Request;
+use kith_protocol::commands::{RecoveryReveal, RecoveryRevealReply};
 use kith_tests::*;
+use parking_lot::Mutex;
 
 use super::keepers::{TWO, ask, held_by};
 use super::rekey::open_estate;
@@ -105,11 +108,24 @@ async fn expect_gone(node: &Node, needles: &Needles) {
 #[ignore = "needs root"]
 async fn a_seal_leaves_neither_the_key_nor_a_shard_nor_what_was_revealed() {
     let (estate, node) = open_estate().await;
-    let [alice, bob, ..] = node.team().await.protected_cast().await;
+    let revealed = Arc::new(Mutex::new(Vec::new()));
+    let seen = revealed.clone();
+    let proxy = Proxy::start(&node.url, move |exchange| {
+        exchange.edit_reply::<RecoveryReveal>(|reply| {
+            if let RecoveryRevealReply::Ok { ciphered_data } = reply {
+                *seen.lock() = ciphered_data.to_vec();
+            }
+        });
+    })
+    .await;
+    let team = Team::start(&proxy.url, &Time::default()).await;
+    let [alice, bob, carol, _] = team.protected_cast().await;
+    recover(&alice, &[&bob, &carol]).await.unwrap();
     let invitation = bob.invite_recovery(alice.id, false).await.unwrap();
     bob.invitations().await.unwrap();
     let mut needles = operators_secrets(&estate);
     needles.push(("token".into(), invitation.token.expose().to_vec()));
+    needles.extend(encodings("ciphered data", &revealed.lock()[64..96]));
     assert!(found_in(&node, &needles).contains("key"));
     estate.run(&node, "seal").await.ok();
     expect_gone(&node, &needles).await;
