@@ -49,6 +49,8 @@ pub enum BadShard {
          `| kith custody … -`."
     )]
     Encrypted,
+    #[error("This holds several shards. Put each in a file of its own, and name those files.")]
+    Several,
     #[error("This shard is from a newer Kith. Upgrade to use it.")]
     Newer,
     #[error(
@@ -170,8 +172,12 @@ impl FromStr for Shard {
                 None => verdict = verdict.or(Err(BadShard::Typo)),
             }
         }
-        // With several in one file, it is not clear which is meant.
-        if found.len() == 1 { Ok(found.remove(0)) } else { verdict }
+        found.dedup_by_key(|shard| shard.digest());
+        match found.len() {
+            0 => verdict,
+            1 => Ok(found.remove(0)),
+            _ => Err(BadShard::Several),
+        }
     }
 }
 

@@ -27,10 +27,12 @@ pub(crate) struct Given {
     pub(super) nodes: Nodes,
 }
 
-/// What is no shard at all may be some other secret, so it is not sent.
+/// What is not one shard may hold some other secret, so it is not sent.
 fn plausible(text: Text) -> Result<Text> {
     match text.parse::<Shard>() {
-        Err(bad @ (BadShard::NotAShard | BadShard::Encrypted)) => Err(bad_input(bad)),
+        Err(bad @ (BadShard::NotAShard | BadShard::Encrypted | BadShard::Several)) => {
+            Err(bad_input(bad))
+        }
         _ => Ok(text),
     }
 }

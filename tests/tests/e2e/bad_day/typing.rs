@@ -78,11 +78,15 @@ fn a_shard_file_may_have_notes_around_it() {
     for text in [
         format!("Kith shard 1, for Zoe\n{shard}\n"),
         format!("KITH1 key:\n{start}\n{end}\nKeep it safe."),
+        format!("{shard}\nA copy, to be safe:\n{shard}\n"),
     ] {
         assert_eq!(*text.parse::<kith_custody::Shard>().unwrap().to_text(), shard);
     }
     let cut = format!("For Zoe\n{start}").parse::<kith_custody::Shard>();
     assert_eq!(cut.unwrap_err(), kith_custody::BadShard::Typo);
+    let other = include_str!("../../../fixtures/1/shards/shard-2");
+    let both = format!("{shard}\n{other}").parse::<kith_custody::Shard>();
+    assert_eq!(both.unwrap_err(), kith_custody::BadShard::Several);
 }
 
 #[tokio::test]
