@@ -56,12 +56,15 @@ fn cells(columns: &[&str], row: &Value, escape: fn(&str) -> String) -> Vec<Strin
     columns.iter().map(|&column| escape(&text(&row[column]))).collect()
 }
 
-/// A column whose name ends in `_on` holds times.
+fn holds_times(column: &str) -> bool {
+    column == "time" || column.ends_with("_on")
+}
+
 fn cells_for_people(columns: &[&str], row: &Value) -> Vec<String> {
     let cell = |column: &&str| {
         let text = text(&row[*column]);
         match text.parse() {
-            Ok(time) if column.ends_with("_on") => when(time),
+            Ok(time) if holds_times(column) => when(time),
             _ => printable(&text),
         }
     };

@@ -102,5 +102,7 @@ async fn entries_read_as_sentences_with_names_and_labels() {
     ] {
         assert_says(&listed, sentence);
     }
+    let local_time = regex::Regex::new(r"day \d\d:\d\d, (just now|\d+ minutes? ago)").unwrap();
+    assert!(local_time.is_match(&listed), "{listed}");
     assert!(!regex::Regex::new(r"\{|[0-9a-f]{32}").unwrap().is_match(&listed), "{listed}");
 }
