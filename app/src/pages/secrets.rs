@@ -123,8 +123,17 @@ pub(crate) async fn show(visit: &Visit) -> Result<Response> {
     })
 }
 
+async fn earlier_value(client: &Client, name: &str, version: u64) -> Result<Option<SecretValue>> {
+    let versions = client.secret_history(Some(name)).await?;
+    Ok(versions.into_iter().find(|one| one.version == version).map(|one| one.secret.value))
+}
+
 pub(crate) async fn download(visit: &Visit) -> Result<Response> {
-    let (name, value) = named(visit, &visit.client()?).await?;
+    let client = visit.client()?;
+    let (name, mut value) = named(visit, &client).await?;
+    if visit.fields.has("version") {
+        value = earlier_value(&client, &name, visit.fields.get("version")?).await?;
+    }
     let file_name = name.replace(|c: char| !c.is_ascii_alphanumeric() && !"._-".contains(c), "_");
     let headers = [
         ("content-type", "application/octet-stream".into()),

@@ -139,6 +139,11 @@ async fn the_whole_story_with_a_restart_halfway() {
     new.inspect("secret").await;
     new.click("Remove").await;
     new.click("History of Disk key").await;
+    new.sees("It has been removed").await;
+    new.inspect("secret-history").await;
+    let address = new.evaluate("document.querySelector('.list a').href").await;
+    let earlier = http().get(address.as_str().unwrap()).send().await.unwrap();
+    assert_eq!(earlier.text().await.unwrap(), "<b>4711</b>");
     new.click("Bring back").await;
     new.sees("Disk key is back").await;
     new.click("Activity").await;
