@@ -4,6 +4,7 @@ use std::io;
 
 use anyhow::Result;
 use clap::Args;
+use kith_protocol::address::ServerAddress;
 use kith_server::Server;
 use tracing::Level;
 use tracing_subscriber::filter::Targets;
@@ -50,6 +51,8 @@ impl Serve {
         platform::raise_open_files_limit();
         let mut stop = std::pin::pin!(platform::stop_signal()?);
         let data = config.data.clone();
+        // A certificate is for the server's public name, and not for the address it listens on.
+        let certified_url = config.public_url.clone().filter(|_| config.tls_cert.is_some());
         let server = tokio::select! {
             started = Server::start(config) => started?,
             () = &mut stop => return Ok(()),
@@ -59,11 +62,12 @@ impl Serve {
             server.url(),
             files::quoted(&data)
         ));
+        let url = certified_url.as_ref().unwrap_or(server.url());
         if server.is_sealed() {
             terminal::say("It is sealed until its keepers or its operators open it.");
-            suggest("kith custody status", &server);
+            suggest("kith custody status", url, &server);
         } else if let Ok(false) = server.has_organizations().await {
-            suggest("kith org create MyTeam", &server);
+            suggest("kith org create MyTeam", url, &server);
         }
         stop.await;
         tracing::info!("stopping");
@@ -73,9 +77,9 @@ impl Serve {
 }
 
 /// Prints a command, with the flags that it needs to reach this server.
-fn suggest(command: &str, server: &Server) {
+fn suggest(command: &str, url: &ServerAddress, server: &Server) {
     let mut command = command.to_owned();
-    let url = server.url().to_string();
+    let url = url.to_string();
     if url.trim_end_matches('/') != LOCAL_SERVER {
         command += &format!(" --server {url}");
     }

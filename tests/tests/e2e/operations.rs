@@ -91,6 +91,19 @@ async fn a_new_certificate_is_served_without_a_restart() {
 }
 
 #[tokio::test]
+async fn with_tls_the_suggested_command_has_the_name_that_the_certificate_is_for() {
+    let place = Place::new().await;
+    let (certificate, key) = Authority::default().issue(None);
+    let flags = format!(
+        "--tls-cert {} --tls-key {} --public-url https://kith.example.com",
+        place.write("cert.pem", certificate),
+        place.write("key.pem", key)
+    );
+    let mut node = Node::start(&place, &flags).await;
+    assert_says(node.process.expect("Next: ").await, "--server https://kith.example.com/");
+}
+
+#[tokio::test]
 async fn forwarded_headers_count_only_from_a_trusted_proxy() {
     for (proxy, seen) in [("127.0.0.1/32", "192.0.2.7"), ("10.0.0.0/8", "127.0.0.1")] {
         let site = Site::with(|config| config.trusted_proxies = vec![proxy.parse().unwrap()]).await;
