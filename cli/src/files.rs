@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use kith_client_core::{Existing, make_private_folder, write_private_file};
-use kith_protocol::{printable, saved_text};
+use kith_protocol::{file_error_in_words, printable, saved_text};
 use zeroize::Zeroizing;
 
 use crate::failure::bad_input;
@@ -27,6 +27,9 @@ pub(crate) fn read(path: &Path) -> Result<Zeroizing<Vec<u8>>> {
     match size {
         Ok(..=MAX_SIZE) => Ok(bytes),
         Ok(_) => Err(wrong(path, "it is over 1 MiB. Check that it is the right file")),
+        Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {
+            Err(wrong(path, file_error_in_words(&error)))
+        }
         Err(error) => Err(wrong(path, format!("{error}. Check the path"))),
     }
 }

@@ -72,7 +72,7 @@ pub enum Error {
     #[error("The shares do not fit together, so at least one is wrong. Ask a further recipient.")]
     NeedMoreShares,
     /// Put the file or its permissions right.
-    #[error("{}: {cause}", path.display())]
+    #[error("{}: {}", path.display(), kith_protocol::file_error_in_words(cause))]
     #[non_exhaustive]
     File {
         /// The file.

@@ -33,7 +33,7 @@ pub use saved::saved_text;
 pub use text::{DeviceLabel, Email, HumanHandle, OrganizationId, csv_cell, printable};
 pub use time::{DateTime, span_in_words};
 pub use wire::{Bytes, Wire};
-pub use words::{counted, last_argument, series, shell_word};
+pub use words::{counted, file_error_in_words, last_argument, series, shell_word};
 
 /// A number of shares: 1 to 255.
 pub type Count = std::num::NonZeroU8;

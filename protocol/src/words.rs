@@ -1,6 +1,7 @@
 //! Pieces of English that servers and clients share.
 
 use std::fmt::Display;
+use std::io;
 
 /// "1 share", "2 shares".
 #[doc(hidden)]
@@ -17,6 +18,17 @@ pub fn series<T: Display>(items: impl IntoIterator<Item = T>, joiner: &str) -> S
     let mut items: Vec<_> = items.into_iter().map(|item| item.to_string()).collect();
     let last = items.pop().unwrap_or_default();
     if items.is_empty() { last } else { format!("{} {joiner} {last}", items.join(", ")) }
+}
+
+/// What the system said of a file, with the next step if the cause is a permission.
+#[doc(hidden)]
+pub fn file_error_in_words(error: &io::Error) -> String {
+    match error.kind() {
+        io::ErrorKind::PermissionDenied => {
+            format!("{error}. Give the user who runs Kith access to it and to its folder")
+        }
+        _ => error.to_string(),
+    }
 }
 
 /// `text` as one word of a shell command, in quotes if it needs them.

@@ -28,7 +28,7 @@ pub(crate) enum Fault {
     Database { message: String, code: Option<String> },
     #[error("the database is damaged: {0}; restore a backup")]
     Damaged(&'static str),
-    #[error("{}: {error}", path.display())]
+    #[error("{}: {}", path.display(), kith_protocol::file_error_in_words(error))]
     File { path: PathBuf, error: Arc<io::Error> },
     /// Something for the operator to put right, in full words.
     #[error("{0}")]

@@ -100,7 +100,8 @@ impl Identity {
         let files = NAMINGS
             .map(|names| names.map(|name| folder.join(name)))
             .into_iter()
-            .find(|files| files[0].exists());
+            // If the folder cannot be searched, reading the file says so.
+            .find(|files| files[0].try_exists().unwrap_or(true));
         let files = files.ok_or_else(|| {
             Error::new(format!(
                 "{} holds no svid.pem. Give one of the folders that `kith custody certs` makes.",
@@ -130,7 +131,8 @@ fn load([chain, key, bundle]: &[PathBuf; 3], role: Role) -> Result<Svid, Error> 
         Error::new(format!("{}: {why}.", path.display()))
     };
     let text = |path: &Path| {
-        let bytes = Zeroizing::new(std::fs::read(path).map_err(|error| bad(path, &error))?);
+        let unreadable = |error| bad(path, &kith_protocol::file_error_in_words(&error));
+        let bytes = Zeroizing::new(std::fs::read(path).map_err(unreadable)?);
         kith_protocol::saved_text(&bytes).map_err(|error| bad(path, &error))
     };
     let certificates = |path: &Path| {

@@ -84,7 +84,7 @@ impl Store {
     pub(crate) async fn inspect(config: &Config) -> Result<Self> {
         let location = Location::of(config)?;
         if let Location::Sqlite(path) = &location
-            && !path.exists()
+            && !path.try_exists().map_err(Fault::file(path))?
         {
             let path = path.display();
             return Err(Fault::unusable(format!(
@@ -101,7 +101,9 @@ impl Store {
         config: &Config,
     ) -> Result<Option<(CheckValue, Option<Vec<u8>>)>> {
         let location = Location::of(config)?;
-        if matches!(&location, Location::Sqlite(path) if !path.exists()) {
+        if let Location::Sqlite(path) = &location
+            && !path.try_exists().map_err(Fault::file(path))?
+        {
             return Ok(None);
         }
         let store = Self::connect(config, location, None).await?;

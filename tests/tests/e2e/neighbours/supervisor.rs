@@ -40,6 +40,27 @@ async fn what_root_restores_belongs_to_the_owner_of_the_data_directory() {
 }
 
 #[tokio::test]
+#[ignore = "needs root"]
+async fn a_file_that_the_service_may_not_read_is_named_with_the_remedy() {
+    let estate = Estate::with_keepers(1).await;
+    let place = &estate.place;
+    let program = estate.desk.command("").as_std().get_program().to_str().unwrap().to_owned();
+    script(place, "touch closed; chmod 0 closed certs/keeper-1").finish().await.ok();
+    for (line, file) in [
+        ("serve --config closed", "closed"),
+        ("serve --data data --tls-cert closed --tls-key closed", "closed"),
+        ("keeper --listen 127.0.0.1:0 --identity certs/keeper-1", "svid.pem"),
+        ("backup file --data certs/keeper-1", "kith.db"),
+        ("device list --home certs/keeper-1", "devices"),
+    ] {
+        // Without these capabilities, permissions bind root too.
+        let bound = "setpriv --bounding-set -dac_override,-dac_read_search";
+        let output = script(place, &format!("{bound} {program} {line}")).finish().await;
+        output.says(&format!("{file}: Permission denied")).says("Give the user who runs Kith");
+    }
+}
+
+#[tokio::test]
 async fn the_nightly_backup_of_the_manual_can_run_twice() {
     let place = Place::new().await;
     let _node = Node::start(&place, "").await;
