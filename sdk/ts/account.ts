@@ -97,7 +97,7 @@ export class Account {
     return this.#remote.call("veto", [], signal);
   }
 
-  /** Locks the devices that were lost, and deals new shares. */
+  /** Locks every other device, and deals new shares. Call it on the recovered device. */
   secureAfterRecovery({ signal }: Abortable = {}): Promise<void> {
     return this.#remote.call("secure_after_recovery", [], signal);
   }
