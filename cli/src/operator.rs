@@ -6,13 +6,14 @@ use anyhow::Result;
 use clap::Args;
 use kith_client_core::{Administration, Options};
 use kith_protocol::address::ServerAddress;
-use kith_protocol::saved_text;
+use kith_protocol::{file_error_in_words, saved_text};
 use zeroize::Zeroizing;
 
 use crate::failure::bad_input;
 use crate::{files, settings};
 
 pub(crate) const LOCAL_SERVER: &str = "http://127.0.0.1:6777";
+const TOKEN_FILE: &str = "admin-token";
 
 #[derive(Args, Clone)]
 pub(crate) struct Network {
@@ -79,14 +80,22 @@ impl AdminToken {
             return Ok(Some(token.into()));
         }
         let data = self.data.clone().or_else(|| server.is_loopback().then(settings::default_data));
-        let path = data.map(|data| data.join("admin-token")).filter(|path| path.exists());
+        let path = data.map(|data| data.join(TOKEN_FILE)).filter(|path| path.exists());
         path.map(|path| files::text(&path)).transpose()
     }
 
     pub(crate) fn require(&self, server: &ServerAddress) -> Result<Zeroizing<String>> {
+        if let Some(token) = self.find(server)? {
+            return Ok(token);
+        }
+        if let Some(data) = &self.data {
+            // A file in a closed folder looks absent.
+            let path = data.join(TOKEN_FILE);
+            path.try_exists().map_err(|error| files::wrong(&path, file_error_in_words(&error)))?;
+        }
         let advice = "This needs the server's admin token. Give --admin-token-file FILE, or set \
                       KITH_ADMIN_TOKEN.";
-        self.find(server)?.ok_or_else(|| bad_input(advice))
+        Err(bad_input(advice))
     }
 
     pub(crate) fn connect(&self, network: &Network) -> Result<Administration> {

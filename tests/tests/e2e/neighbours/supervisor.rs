@@ -51,6 +51,7 @@ async fn a_file_that_the_service_may_not_read_is_named_with_the_remedy() {
         ("serve --data data --tls-cert closed --tls-key closed", "closed"),
         ("keeper --listen 127.0.0.1:0 --identity certs/keeper-1", "svid.pem"),
         ("backup file --data certs/keeper-1", "kith.db"),
+        ("org list --data certs/keeper-1", "admin-token"),
         ("device list --home certs/keeper-1", "devices"),
     ] {
         // Without these capabilities, permissions bind root too.
