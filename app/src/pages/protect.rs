@@ -87,6 +87,26 @@ impl Selection {
         Ok(account.client.plan_recovery(&weights, self.threshold(account)).await?)
     }
 
+    async fn warnings_about(&self, plan: &SetupPlan) -> Result<Vec<String>> {
+        let mut warnings = Vec::new();
+        for user in plan.suspended_recipients().await? {
+            warnings.push(format!("{} is shut out, and cannot help at present.", user.name()));
+        }
+        let alone = plan.sole_holders();
+        if !alone.is_empty() {
+            let names = series(alone.iter().map(|user| user.name()), "or");
+            warnings
+                .push(format!("{names} could take over your account alone. Choose more people."));
+        } else if usize::from(plan.threshold().get()) == self.total() {
+            warnings.push(
+                "If one of them is away or leaves, you cannot get back in. One more person would \
+                 be safer."
+                    .into(),
+            );
+        }
+        Ok(warnings)
+    }
+
     async fn preview(&self, visit: &Visit, account: &Account) -> Result<Preview> {
         let mut preview = Preview {
             circle: None,
@@ -100,30 +120,10 @@ impl Selection {
         }
         let threshold = self.threshold(account);
         preview.circle = Some(Circle::new(&self.weights, threshold, &account.ledger)?);
-        let plan = self.plan(account).await;
-        if let Ok(plan) = &plan {
-            for user in plan.suspended_recipients().await? {
-                let name = user.name();
-                preview.warnings.push(format!("{name} is shut out, and cannot help at present."));
-            }
-        }
-        match plan {
-            Err(problem) => {
-                preview.warnings.push(crate::words::explain(&problem, visit.state.now()))
-            }
-            Ok(plan) if !plan.sole_holders().is_empty() => {
-                let names = series(plan.sole_holders().iter().map(|user| user.name()), "or");
-                preview.warnings.push(format!(
-                    "{names} could take over your account alone. Choose more people."
-                ));
-            }
-            Ok(_) if usize::from(threshold.get()) == self.total() => preview.warnings.push(
-                "If one of them is away or leaves, you cannot get back in. One more person would \
-                 be safer."
-                    .into(),
-            ),
-            Ok(_) => {}
-        }
+        preview.warnings = match self.plan(account).await {
+            Ok(plan) => self.warnings_about(&plan).await?,
+            Err(problem) => vec![crate::words::explain(&problem, visit.state.now())],
+        };
         let chosen = self.threshold.map(|chosen| usize::from(chosen.get()));
         let choice = |count: usize| Choice {
             value: count.to_string(),
