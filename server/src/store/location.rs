@@ -1,6 +1,6 @@
 //! Finding and opening the database.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::postgres::{self, Target};
@@ -40,6 +40,13 @@ impl Location {
             }
             _ => Err(unreadable()),
         }
+    }
+
+    /// SQLite's file, if it does not exist. A folder that cannot be searched is an error.
+    fn missing_file(&self) -> Result<Option<&Path>> {
+        let Self::Sqlite(path) = self else { return Ok(None) };
+        let exists = path.try_exists().map_err(Fault::file(path))?;
+        Ok(if exists { None } else { Some(path) })
     }
 }
 
@@ -83,9 +90,7 @@ impl Store {
     /// Opens a database that exists, to read it beside a running server.
     pub(crate) async fn inspect(config: &Config) -> Result<Self> {
         let location = Location::of(config)?;
-        if let Location::Sqlite(path) = &location
-            && !path.try_exists().map_err(Fault::file(path))?
-        {
+        if let Some(path) = location.missing_file()? {
             let path = path.display();
             return Err(Fault::unusable(format!(
                 "there is no database at {path}; give the server's --data or --db"
@@ -101,9 +106,7 @@ impl Store {
         config: &Config,
     ) -> Result<Option<(CheckValue, Option<Vec<u8>>)>> {
         let location = Location::of(config)?;
-        if let Location::Sqlite(path) = &location
-            && !path.try_exists().map_err(Fault::file(path))?
-        {
+        if location.missing_file()?.is_some() {
             return Ok(None);
         }
         let store = Self::connect(config, location, None).await?;
