@@ -3,7 +3,7 @@
 use kith_protocol::data::SecretValue;
 use kith_tests::*;
 
-use super::{Seat, code, compare_codes, follow};
+use super::{Seat, code, follow, help};
 
 #[tokio::test]
 #[ignore = "needs chromium, chromedriver and `npm ci`"]
@@ -134,9 +134,7 @@ async fn a_forgotten_password_raises_no_alarm_and_its_last_step_is_remembered() 
     assert!(!seat.text().await.contains("Veto"));
 
     let zoe = Seat::of(&browser, &team.admin).await;
-    zoe.click("Help Alice").await;
-    zoe.click("I am sure").await;
-    compare_codes(&seat, &zoe).await;
+    help(&zoe, &seat).await;
     seat.click("Continue").await;
     seat.click("Not now").await;
     seat.click("Finish it").await;

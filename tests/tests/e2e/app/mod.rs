@@ -73,3 +73,13 @@ async fn compare_codes(claimer: &Browser, greeter: &Browser) {
     greeter.keys("#answer", &code(claimer).await).await;
     greeter.click("Check the code").await;
 }
+
+async fn help(helper: &Seat, claimer: &Browser) {
+    helper.clicks();
+    helper.click("Help Alice").await;
+    helper.click("I am sure").await;
+    compare_codes(claimer, helper).await;
+    helper.sees("now has your 1 share").await;
+    helper.click("Done").await;
+    assert!(helper.clicks() <= 4);
+}

@@ -4,7 +4,7 @@ use kith_client_core::{Administration, Home, Options};
 use kith_protocol::address::ServerAddress;
 use kith_tests::*;
 
-use super::{Seat, code, compare_codes, follow};
+use super::{Seat, code, compare_codes, follow, help};
 
 /// Zoe starts Acme, and Alice, Bob and Carol join it.
 async fn start_and_enrol(browser: &Browser, server: &ServerAddress) -> [Seat; 4] {
@@ -51,16 +51,6 @@ async fn choose_three(alice: &Seat) {
         alice.click(name).await;
     }
     alice.sees("Any 2 of Bob Baptiste, Carol Cruz and Zoe Zhang can get you back in.").await;
-}
-
-async fn help(helper: &Seat, claimer: &Browser) {
-    helper.clicks();
-    helper.click("Help Alice").await;
-    helper.click("I am sure").await;
-    compare_codes(claimer, helper).await;
-    helper.sees("now has your 1 share").await;
-    helper.click("Done").await;
-    assert!(helper.clicks() <= 4);
 }
 
 #[tokio::test]
