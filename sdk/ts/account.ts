@@ -97,7 +97,7 @@ export class Account {
     return this.#remote.call("veto", [], signal);
   }
 
-  /** Locks every other device, and deals new shares. Call it on the recovered device. */
+  /** Locks every other device, and deals new shares. Only a recovered device can do this. */
   secureAfterRecovery({ signal }: Abortable = {}): Promise<void> {
     return this.#remote.call("secure_after_recovery", [], signal);
   }

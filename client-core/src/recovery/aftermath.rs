@@ -2,7 +2,9 @@
 //! The types keep that order, so that a recovery device made by a thief is never bound to the new
 //! setup.
 
-use crate::{Client, Device, Error, Result, Setup};
+use kith_protocol::data::DevicePurpose;
+
+use crate::{Client, Device, Error, Result, Setup, Standing};
 
 /// The first question after a recovery: whether to lock the lost devices.
 #[derive(Debug)]
@@ -19,16 +21,32 @@ pub struct Renewal {
 }
 
 impl Client {
-    /// To be called on the device that a recovery has made. A stock server can neither lock nor
-    /// replace, and gives [`Error::Unsupported`].
+    /// To be called on the device that a recovery has made. A device that no recovery made gets
+    /// [`Error::Invalid`], because it would count the recovered one as lost. A stock server can
+    /// neither lock nor replace, and gives [`Error::Unsupported`].
     pub async fn aftermath(&self) -> Result<Aftermath> {
         let standing = self.standing().await?;
         if !standing.has_safeguards {
             return Err(Error::Unsupported);
         }
+        if !self.is_recovered(&standing).await? {
+            return Err(Error::invalid(
+                "No recovery made this device. Take this step on the device that you got back in \
+                 with.",
+            ));
+        }
         let lost = self.lockable_devices(&standing).await?;
         let renewal = Renewal { client: self.clone(), setup: standing.own.map(|own| own.setup) };
         Ok(Aftermath { lost, renewal })
+    }
+
+    /// Whether a recovery device enrolled this one. A client need not state a device's purpose, so
+    /// the one that belongs to the setup counts too.
+    async fn is_recovered(&self, standing: &Standing) -> Result<bool> {
+        let ledger = self.sync().await?;
+        let author = ledger.device(self.device().device_id).and_then(|own| own.enrolled_by);
+        let Some(author) = author.and_then(|id| ledger.device(id)) else { return Ok(false) };
+        Ok(author.purpose != DevicePurpose::Standard || standing.belongs_to_live_setup(author.id))
     }
 }
 

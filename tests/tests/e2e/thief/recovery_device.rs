@@ -137,3 +137,15 @@ async fn new_shares_are_dealt_after_a_recovery_although_a_recipient_has_left() {
     let weights = back.standing().await.unwrap().own.unwrap().setup.weights;
     assert_eq!(weights, [(scene.bob.id, count(2)), (scene.carol.id, count(1))].into());
 }
+
+#[tokio::test]
+async fn only_a_recovered_device_is_offered_to_lock_the_others_as_lost() {
+    let scene = Scene::new().await;
+    let second = scene.alice.second_device().await;
+    let back = scene.recovered().await;
+    for other in [&scene.team.admin, &scene.alice, &second] {
+        assert_says(failure(other.aftermath().await), "No recovery made this device");
+    }
+    back.aftermath().await.unwrap().keep_lost_devices().deal().await.unwrap();
+    assert_eq!(back.aftermath().await.unwrap().lost_devices().len(), 2);
+}
