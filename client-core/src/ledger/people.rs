@@ -157,6 +157,11 @@ impl Ledger {
         self.devices.get(&id)
     }
 
+    /// The device that admitted this one.
+    pub(crate) fn author_of(&self, id: DeviceId) -> Option<&Device> {
+        self.device(self.device(id)?.enrolled_by?)
+    }
+
     /// The user, not revoked, with this email or id. An exact match wins; failing that, any letter
     /// case will do if only one person fits.
     pub fn find(&self, typed: &str) -> Result<&User> {

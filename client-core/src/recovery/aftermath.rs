@@ -44,8 +44,7 @@ impl Client {
     /// the one that belongs to the setup counts too.
     async fn is_recovered(&self, standing: &Standing) -> Result<bool> {
         let ledger = self.sync().await?;
-        let author = ledger.device(self.device().device_id).and_then(|own| own.enrolled_by);
-        let Some(author) = author.and_then(|id| ledger.device(id)) else { return Ok(false) };
+        let Some(author) = ledger.author_of(self.device().device_id) else { return Ok(false) };
         Ok(author.purpose != DevicePurpose::Standard || standing.belongs_to_live_setup(author.id))
     }
 }

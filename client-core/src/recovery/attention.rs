@@ -127,8 +127,8 @@ impl Client {
         if let Some(own) = &standing.own {
             all.extend(about_setup(own, standing, &ledger)?);
         }
-        let author = ledger.device(self.device().device_id).and_then(|own| own.enrolled_by);
-        if author.is_some_and(|id| standing.belongs_to_live_setup(id)) {
+        let author = ledger.author_of(self.device().device_id);
+        if author.is_some_and(|author| standing.belongs_to_live_setup(author.id)) {
             all.push(Attention::SharesUsed);
         }
         if standing.new_activity_count > 0 {
