@@ -143,7 +143,10 @@ async fn a_server_that_restarts_greetings_gets_eight_guesses_and_each_is_shown()
     let desk = Desk::of(&bob.through(&proxy.url));
     let keep_meeting = async {
         loop {
-            drop(claim.meet(bob.id).await)
+            // Starting again at once could cancel the attempt before the proxy has seen its nonce.
+            if let Ok(check) = claim.meet(bob.id).await {
+                check.interrupted().await;
+            }
         }
     };
     tokio::select! {
